@@ -1,0 +1,43 @@
+import json
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from ttopt_cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of third-party data, with `cases/` and `inputs/` in it."""
+    folder = os.environ.get("TTOPT_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs third-party data: set TTOPT_TEST_DATA to its folder")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def configs():
+    return Path(__file__).parents[1] / "configs"
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command in this process, in an empty folder: cli("run", "--json").json()."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(
+            status=stop.value.code or 0, out=out, err=err, json=lambda: json.loads(out)
+        )
+
+    return call

@@ -1,0 +1,1 @@
+"""Choose when the trains of a metro line leave."""

@@ -1,0 +1,1 @@
+"""Frozen data and pure functions: the line, its demand, its rules and energy."""

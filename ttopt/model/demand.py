@@ -1,0 +1,25 @@
+"""One day of origin-destination demand."""
+
+from dataclasses import dataclass
+
+from ttopt.model.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """The rows of a demand table. Each spreads its passengers evenly over [start, end).
+
+    Origins and destinations index Line.stations. Rows where they are equal are held here,
+    carried by no train, and reported as `same_station`.
+    """
+
+    origin: Ints
+    destination: Ints
+    start_s: Ints
+    end_s: Ints
+    passengers: Floats
+    name: str = ""
+
+    @property
+    def same_station(self) -> float:
+        return float(self.passengers[self.origin == self.destination].sum())

@@ -1,0 +1,93 @@
+"""Everything that a timetable is scored against."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from ttopt.model.arrays import Floats, Ints
+from ttopt.model.demand import Demand
+from ttopt.model.energy import Space
+from ttopt.model.line import DOWN, UP, Line
+from ttopt.model.service import Service
+from ttopt.model.timetable import Timetable
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """One direction's demand on one clock: seconds since each platform's own window opened.
+
+    On that clock a trip leaves every platform at the same reading. Origins and destinations
+    are positions along the route.
+    """
+
+    origin: Ints
+    destination: Ints
+    start_s: Ints
+    end_s: Ints
+    passengers: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Problem:
+    """A line, its demand and its service rules. Make one with `ttopt.load`."""
+
+    name: str
+    line: Line
+    days: tuple[Demand, ...]
+    service: Service
+    vehicle: Space
+    platform: Space
+    capacity: float
+    stranded_min: float = 120.0
+    demand_scale: float = 1.0
+    time_is: Literal["entry", "exit"] = "entry"
+    given_baseline: Timetable | None = None
+    gtfs: Mapping[str, Any] | None = None  # the source feed's ids and places, for export
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {len(self.line.stations)} stations>"
+
+    @property
+    def baseline(self) -> Timetable:
+        """The timetable to compare with: the given one, or `max_trips` evenly spaced."""
+        if self.given_baseline is None:
+            return self.evenly_spaced(self.service.max_trips)
+        return self.completed(self.given_baseline)
+
+    def completed(self, timetable: Timetable) -> Timetable:
+        """The timetable with the down trips that a round-trip problem implies."""
+        if self.service.round_trip and not (timetable.direction == DOWN).any():
+            return timetable.with_returns(self.line)
+        return timetable
+
+    def evenly_spaced(self, trips: int) -> Timetable:
+        """`trips` in each direction at equal headways, rounded to the step."""
+        step_s = self.service.step_s
+        departures_s = []
+        for start_s, end_s in self.service.windows:
+            span = (end_s - start_s) / step_s
+            steps = np.round(np.arange(1, trips + 1) * span / trips)
+            if trips > 1 and steps[0] * step_s > self.service.first_within_s:
+                steps = np.round(np.arange(trips) * span / (trips - 1))
+            departures_s.append(np.minimum(start_s + steps * step_s, end_s))
+        return Timetable.full_length(self.line, *departures_s)
+
+    def flows(self, day: int, direction: int) -> Flows:
+        """Who reaches each platform of a direction, and when."""
+        demand, route = self.days[day], self.line.routes[direction]
+        onward = demand.destination - demand.origin
+        rows = onward > 0 if direction == UP else onward < 0
+        origin = route.position(demand.origin[rows])
+        destination = route.position(demand.destination[rows])
+        # Leaving at the destination's arrival is, on this clock, boarding that same trip.
+        lag_s = route.arrival_s[destination] if self.time_is == "exit" else route.offset_s[origin]
+        lag_s = lag_s + self.service.windows[direction][0]
+        return Flows(
+            origin,
+            destination,
+            demand.start_s[rows] - lag_s,
+            demand.end_s[rows] - lag_s,
+            demand.passengers[rows] * self.demand_scale,
+        )

@@ -1,0 +1,1 @@
+"""Search methods, the lower bound, and the loop that drives them."""

@@ -1,0 +1,1 @@
+"""Scoring timetables: the reference simulator and the batched fast paths."""
