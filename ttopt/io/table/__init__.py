@@ -1,0 +1,29 @@
+"""The one reader and writer of tables.
+
+    table = read_table(path, options, expect=("station", "entries"))
+    table.require("station", "entries")
+    names, entries = table.text("station"), table.numbers("entries", minimum=0)
+
+    for chunk in read_chunks(path, options, header=None):
+        when, bad = chunk.try_datetimes("tap time")
+
+Nothing here imports torch.
+"""
+
+from ttopt.io.table.dates import AmbiguousDateError
+from ttopt.io.table.options import ReadOptions
+from ttopt.io.table.read import read_chunks, read_table
+from ttopt.io.table.table import Table
+from ttopt.io.table.text import clean_text, header_key
+from ttopt.io.table.write import write_table
+
+__all__ = [
+    "AmbiguousDateError",
+    "ReadOptions",
+    "Table",
+    "clean_text",
+    "header_key",
+    "read_chunks",
+    "read_table",
+    "write_table",
+]
