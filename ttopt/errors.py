@@ -1,6 +1,6 @@
 """The errors that a user can put right."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
@@ -17,3 +17,11 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     by_folded = {name.casefold(): name for name in known}
     near = get_close_matches(word.casefold(), by_folded, n=1)
     return f' Did you mean "{by_folded[near[0]]}"?' if near else ""
+
+
+def choice(name: str, value: str, known: Collection[str]) -> str:
+    """The value, if it is one of the known ones."""
+    if value not in known:
+        hint = did_you_mean(str(value), known)
+        raise InputError(f'Unknown {name} "{value}". Choose from {", ".join(known)}.{hint}')
+    return value

@@ -44,3 +44,16 @@ class Space:
             + self.a2 * (grown / self.c + (grown + 1) * (x - k))
         )
         return total - self.a0 * (s + x) if self.form == "eq4" else total
+
+    def slope(self, people: ArrayLike) -> Floats:
+        """dE/dn: what one more person adds (Eq. 3), taken from the left at the two joints."""
+        over = np.asarray(people, dtype=np.float64) - self.free
+        standing = (self.a1 - self.a0) / (1 + np.exp(-self.a * over.clip(min=0)))
+        crowded = self.a2 * np.exp(self.c * (over - self.standing).clip(0, self.crush))
+        base = 0.0 if self.form == "eq4" else self.a0
+        return np.where(over <= 0, self.a0, base + np.where(over > self.standing, crowded, standing))
+
+    @property
+    def least_slope(self) -> float:
+        """The least that one more person ever adds."""
+        return min(self.a0, (self.a1 - self.a0) / 2) if self.form == "eq4" else self.a0

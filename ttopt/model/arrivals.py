@@ -1,0 +1,57 @@
+"""Exact cumulative arrivals at each platform."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ttopt.model.arrays import Floats
+from ttopt.model.problem import Flows
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """Arrivals since the window opened: straight between the knots, level outside them."""
+
+    knots_s: Floats  # [knots]
+    by_destination: Floats  # [knots, stations], by position along the route
+
+    @cached_property
+    def total(self) -> Floats:
+        total: Floats = self.by_destination.sum(1)
+        return total
+
+    def at(self, times_s: Floats) -> Floats:
+        """Arrivals so far by destination, [times, stations]."""
+        place = np.interp(times_s, self.knots_s, np.arange(len(self.knots_s)))
+        low = np.minimum(place.astype(np.int64), len(self.knots_s) - 2)
+        before, after = self.by_destination[low], self.by_destination[low + 1]
+        arrived: Floats = before + (place - low)[:, None] * (after - before)
+        return arrived
+
+    def total_at(self, times_s: Floats) -> Floats:
+        return np.interp(times_s, self.knots_s, self.total)
+
+    def area(self, times_s: Floats) -> Floats:
+        """The integral of the total from 0 to each time, in passenger seconds."""
+        edges_s = np.union1d(self.knots_s, times_s)
+        total = self.total_at(edges_s)
+        pieces = np.diff(edges_s) * (total[1:] + total[:-1]) / 2
+        area: Floats = np.concatenate([[0], pieces.cumsum()])[np.searchsorted(edges_s, times_s)]
+        return area
+
+
+def platform_arrivals(flows: Flows, stations: int, window_s: int) -> Iterator[Arrivals]:
+    """The arrivals inside the window at each platform of a direction, in the order of travel."""
+    for origin in range(stations - 1):
+        rows = np.flatnonzero(flows.origin == origin)
+        start_s, end_s = flows.start_s[rows], flows.end_s[rows]
+        rate = flows.passengers[rows] / (end_s - start_s)
+        start_s, end_s = start_s.clip(0, window_s), end_s.clip(0, window_s)
+        knots_s = np.unique(np.concatenate([[0, window_s], start_s, end_s])).astype(np.float64)
+        change = np.zeros((len(knots_s), stations))
+        np.add.at(change, (np.searchsorted(knots_s, start_s), flows.destination[rows]), rate)
+        np.add.at(change, (np.searchsorted(knots_s, end_s), flows.destination[rows]), -rate)
+        between = change.cumsum(0)[:-1].clip(min=0) * np.diff(knots_s)[:, None]
+        yield Arrivals(knots_s, np.concatenate([np.zeros((1, stations)), between.cumsum(0)]))

@@ -1,0 +1,160 @@
+"""The service rules in whole steps, as the searches see them.
+
+A *slot* is a departure counted in steps since its window opened. A timetable is one *row* of
+slots for round trips, and two (up, down) for independent directions. Once the number of trips
+and the trains that start the day at each terminal are chosen, every rule bounds a difference
+of two slots. The fleet rule reads
+
+    slots[row, j + starting[row]] >= slots[other row, j] + lag[row]
+
+where a single row is its own other row.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ttopt.errors import InfeasibleError
+from ttopt.model.arrays import Bools, Ints
+from ttopt.model.clock import clock, duration
+from ttopt.model.line import DOWN, UP
+from ttopt.model.problem import Problem
+from ttopt.model.service import Service
+from ttopt.model.timetable import Timetable
+
+
+@dataclass(frozen=True)
+class Lattice:
+    spans: tuple[int, ...]  # each row's last slot
+    lags: tuple[int, ...]
+    min_gap: int
+    max_gap: int
+    first: int  # the latest slot of the first trip
+    max_trips: int
+    fleet: int
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        """The problem's rules. Raises InfeasibleError, with the reason, if they conflict."""
+        line, service, step_s = problem.line, problem.service, problem.service.step_s
+        spans = window_steps(service)
+        if service.round_trip:
+            spans, lags_s = spans[:1], [line.cycle_s]
+        else:
+            later_s = service.down_start_s - service.start_s
+            lags_s = [line.leg_s(DOWN) + later_s, line.leg_s(UP) - later_s]
+        min_gap = -(-service.min_headway_s // step_s)
+        max_trips = min(service.max_trips, min(spans) // min_gap + 1)
+        ample = len(spans) * max_trips  # a train for every trip
+        lattice = cls(
+            spans=spans,
+            lags=tuple(-(-lag_s // step_s) for lag_s in lags_s),
+            min_gap=min_gap,
+            max_gap=service.max_headway_s // step_s,
+            first=min(service.first_within_s // step_s, max(spans)),
+            max_trips=max_trips,
+            fleet=min(service.fleet or ample, ample),
+        )
+        if conflict := _conflict(lattice, problem):
+            raise InfeasibleError(f"No timetable fits: {conflict}")
+        return replace(lattice, max_gap=min(lattice.max_gap, max(*spans, min_gap)))
+
+    @property
+    def rows(self) -> int:
+        return len(self.spans)
+
+    @property
+    def least_trips(self) -> int:
+        return 1 + max(0, -(-(max(self.spans) - self.first) // self.max_gap))
+
+    @cached_property
+    def fullest(self) -> Ints | None:
+        """Slots [rows, trips] that keep every rule with the most trips; None if none do."""
+        if self.rows == 1:
+            starting = np.array([[self.fleet]])
+        else:
+            here = np.arange(
+                max(self.fleet - self.max_trips, 0), min(self.fleet, self.max_trips) + 1
+            )
+            starting = np.stack([here, self.fleet - here], 1)
+        # A train makes one trip of a row in each cycle, so no more than this can run.
+        most = min(self.max_trips, self.fleet * (max(self.spans) // sum(self.lags) + 1))
+        for trips in range(most, self.least_trips - 1, -1):
+            found = self._earliest(trips, starting)
+            if len(found):
+                slots: Ints = found[len(found) // 2]
+                return slots
+        return None
+
+    def _earliest(self, trips: int, starting: Ints) -> Ints:
+        """The earliest slots for each way to place the fleet that has any (Bellman-Ford)."""
+        spans, index = np.array(self.spans), np.arange(trips)
+        slots = np.zeros((len(starting), self.rows, trips), dtype=np.int64)
+        slots[..., -1] = spans
+        while len(slots):
+            source = index - starting[..., None]
+            ready = np.take_along_axis(slots[:, ::-1], source.clip(min=0), -1)
+            ready = np.where(source >= 0, ready + np.array(self.lags)[:, None], 0)
+            low, high = index * self.min_gap, index * self.max_gap
+            later = np.maximum.accumulate(np.maximum(slots, ready) - low, -1) + low
+            later = np.maximum.accumulate((later - high)[..., ::-1], -1)[..., ::-1] + high
+            fits: Bools = ((later[..., 0] <= self.first) & (later[..., -1] <= spans)).all(1)
+            if fits.all() and np.array_equal(later, slots):
+                break
+            slots, starting = later[fits], starting[fits]
+        return slots
+
+
+def window_steps(service: Service) -> tuple[int, ...]:
+    """The length of the up window and of the down window, in steps."""
+    for (start_s, end_s), key in zip(service.windows, ("end", "down_end"), strict=True):
+        if spare_s := (end_s - start_s) % service.step_s:
+            raise InfeasibleError(
+                f"No timetable fits: {clock(start_s)} to {clock(end_s)} is not a whole number of "
+                f"{service.step_s} s steps. Set service.{key} to "
+                f"{clock(end_s - spare_s + service.step_s)}, or change service.step_s."
+            )
+    return tuple((end_s - start_s) // service.step_s for start_s, end_s in service.windows)
+
+
+def to_timetable(problem: Problem, slots: Ints) -> Timetable:
+    """The trips of slots [rows, trips]."""
+    (up_s, _), (down_s, _) = problem.service.windows
+    after_s = slots * problem.service.step_s
+    return Timetable.full_length(problem.line, up_s + after_s[0], down_s + after_s[-1])
+
+
+def _conflict(lattice: Lattice, problem: Problem) -> str | None:
+    service = problem.service
+    shortest, longest = (
+        duration(gap * service.step_s) for gap in (lattice.min_gap, lattice.max_gap)
+    )
+    if lattice.min_gap > lattice.max_gap:
+        return (
+            f"no multiple of service.step_s = {service.step_s} lies between the minimum headway "
+            f"({service.min_headway_s} s) and the maximum ({service.max_headway_s} s)."
+        )
+    need = (
+        f"{duration(max(lattice.spans) * service.step_s)} at a headway of at most {longest} "
+        f"needs {lattice.least_trips} trips"
+    )
+    if lattice.least_trips > service.max_trips:
+        return f"{need}, but service.max_trips is {service.max_trips}."
+    if lattice.least_trips > lattice.max_trips:
+        return (
+            f"{need}, but {duration(min(lattice.spans) * service.step_s)} at a headway of at "
+            f"least {shortest} holds only {lattice.max_trips}. Widen the headway limits or "
+            "service.first_within_s."
+        )
+    if lattice.fullest is not None:
+        return None
+    fewest = replace(lattice, max_trips=lattice.least_trips)
+    fleet = lattice.fleet + 1
+    while replace(fewest, fleet=fleet).fullest is None:
+        fleet += 1
+    return (
+        f"a train needs {duration(problem.line.cycle_s)} to go there and back, so a headway of at "
+        f"most {longest} needs {fleet} trains, but service.fleet is {service.fleet}."
+    )

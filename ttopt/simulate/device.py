@@ -1,0 +1,52 @@
+"""Choosing the device, its precision, and how much memory to use on it."""
+
+import re
+import warnings
+
+import torch
+
+from ttopt.errors import InputError
+
+CPU_BYTES = 96 << 20  # small enough to stay near the cache
+SHARED_BYTES = 1 << 30
+
+
+def resolve_device(name: str | torch.device) -> torch.device:
+    """The device for `auto`, `cpu`, `cuda`, `cuda:N` or `mps`; the CPU, with a warning, if absent."""
+    name = str(name)
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    if not re.fullmatch(r"cpu|meta|mps|mps:0|cuda(:(0|[1-9]\d?))?", name):
+        raise InputError(f'Unknown device "{name}". Choose from auto, cpu, cuda, cuda:N, mps.')
+    device = torch.device(name)
+    present = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
+    if device.type in present and not present[device.type]():
+        warnings.warn(f"No {device.type.upper()} device was found. Using the CPU.", stacklevel=3)
+        return torch.device("cpu")
+    if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
+        raise InputError(f"There is no {name}: the last GPU is cuda:{torch.cuda.device_count() - 1}.")
+    return device
+
+
+def resolve_dtype(device: torch.device, dtype: torch.dtype | None) -> torch.dtype:
+    """float64 on the CPU and float32 elsewhere, unless one is asked for."""
+    if dtype is None:
+        return torch.float64 if device.type == "cpu" else torch.float32
+    if dtype not in (torch.float32, torch.float64):
+        raise InputError(f"dtype is {dtype}, but counts need torch.float32 or torch.float64.")
+    if dtype == torch.float64 and device.type == "mps":
+        raise InputError("MPS has no float64. Use torch.float32, or the CPU.")
+    return dtype
+
+
+def working_bytes(device: torch.device) -> int:
+    """The memory that one chunk of a population may take."""
+    if device.type == "cuda":
+        return torch.cuda.mem_get_info(device)[0] // 2
+    return CPU_BYTES if device.type == "cpu" else SHARED_BYTES
+
+
+def out_of_memory(error: RuntimeError) -> bool:
+    """Whether an allocation failed. Only CUDA has an exception type for it."""
+    words = "out of memory", "can't allocate memory"
+    return isinstance(error, torch.OutOfMemoryError) or any(w in str(error) for w in words)

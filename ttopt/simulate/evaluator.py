@@ -1,0 +1,133 @@
+"""The cost of a population of timetables."""
+
+from functools import cached_property
+
+import torch
+from torch import Tensor, nn
+from torch.utils.checkpoint import checkpoint
+
+from ttopt.errors import InputError
+from ttopt.model.problem import Problem
+from ttopt.simulate.device import out_of_memory, resolve_device, resolve_dtype, working_bytes
+from ttopt.simulate.fused import Fused
+from ttopt.simulate.grid import Grid
+from ttopt.simulate.objective import Objective
+from ttopt.simulate.scan import Scan
+
+KEPT_CHUNKS = 6  # beyond this many, the backward pass recomputes each chunk to bound memory
+
+
+class Evaluator(nn.Module):
+    """Maps departures, in seconds after midnight, to costs [population] in kJ or minutes.
+
+    Departures are [population, trips] for round trips, given by their up departures, or
+    [population, 2, trips] for the up and the down departures. They need not be in order. A trip
+    outside its window carries nobody, so pad a row that has fewer trips with −1.
+
+    Integers on the step grid take the fastest path. Floats may lie anywhere, and the cost is
+    differentiable in them almost everywhere. No service rule is checked.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        objective: str = "energy",
+        device: str | torch.device = "cpu",
+        *,
+        days: str = "mean",
+        dtype: torch.dtype | None = None,
+    ) -> None:
+        super().__init__()
+        target = resolve_device(device)
+        self.problem = problem
+        self._objective = Objective.of(problem, objective, days)
+        self._grid = Grid.of(problem)
+        dtype = resolve_dtype(target, dtype)
+        self._scan = Scan(self._grid, self._objective, problem.capacity, dtype).to(target)
+        self._working_bytes: dict[torch.device, int] = {}
+
+    @property
+    def device(self) -> torch.device:
+        return self._scan.arrived.device
+
+    @property
+    def dtype(self) -> torch.dtype:
+        return self._scan.arrived.dtype
+
+    def forward(self, departures: Tensor) -> Tensor:
+        return self._over_days(self.each_day(departures))
+
+    def each_day(self, departures: Tensor) -> Tensor:
+        """The cost on each day of demand, [population, days]."""
+        departures = self._checked(departures)
+        tied = self.problem.service.round_trip or departures.shape[1] == 2
+        if departures.is_floating_point() or self.device.type != "cpu" or not tied:
+            return self._in_chunks(departures)
+        scored, skipped = self._fused.score(departures.numpy())
+        costs = torch.from_numpy(scored).to(self.dtype)
+        if skipped.any():
+            off_grid = torch.from_numpy(skipped)
+            costs[off_grid] = self._in_chunks(departures[off_grid])
+        return costs
+
+    @cached_property
+    def _fused(self) -> Fused:
+        return Fused(self.problem, self._grid, self._objective)
+
+    def _over_days(self, costs: Tensor) -> Tensor:
+        if costs.shape[1] == 1:
+            return costs[:, 0]
+        return costs.amax(1) if self._objective.worst_day else costs.mean(1)
+
+    def _checked(self, departures: Tensor) -> Tensor:
+        """The departures on this device, as [population, 1 or 2, trips]."""
+        departures = torch.as_tensor(departures)
+        if departures.ndim != 2 and (departures.ndim != 3 or departures.shape[1] != 2):
+            raise InputError(
+                f"Departures have shape {list(departures.shape)}. Expected [population, trips] "
+                "or [population, 2, trips]; for one timetable, pass departures[None]."
+            )
+        if departures.is_floating_point() and departures.element_size() < 4:
+            raise InputError(f"{departures.dtype} cannot hold a day's seconds. Use torch.float32.")
+        if not departures.shape[-1]:
+            departures = departures.new_full((*departures.shape[:-1], 1), -1)
+        if departures.dtype == torch.float64 and self.device.type == "mps":
+            departures = departures.float()
+        departures = departures.to(self.device)
+        return departures[:, None] if departures.ndim == 2 else departures
+
+    def _in_chunks(self, departures: Tensor) -> Tensor:
+        if not len(departures):
+            return self._scan.everyone.new_zeros(0, len(self.problem.days))
+        gradient = departures.requires_grad and torch.is_grad_enabled()
+        each = self._scan.bytes_per_timetable(departures.shape[2], gradient=gradient)
+        if self.device not in self._working_bytes:
+            self._working_bytes[self.device] = working_bytes(self.device)
+        while True:
+            size = max(1, min(self._working_bytes[self.device] // each, len(departures)))
+            chunks = departures.split(size)  # type: ignore[no-untyped-call]
+            kept = KEPT_CHUNKS if self.device.type == "cpu" else 1
+            try:
+                if gradient and len(chunks) > kept:
+                    return torch.cat(
+                        [checkpoint(self._scanned, chunk, use_reentrant=False) for chunk in chunks]
+                    )
+                return torch.cat([self._scanned(chunk) for chunk in chunks])
+            except RuntimeError as error:
+                if size == 1 or not out_of_memory(error):
+                    raise
+                self._working_bytes[self.device] = size // 2 * each
+
+    def _scanned(self, departures: Tensor) -> Tensor:
+        service = self.problem.service
+        up, down = departures[:, 0].to(self.dtype), departures[:, -1].to(self.dtype)
+        if departures.shape[1] == 1:  # padding has no return
+            down = torch.where(up < 0, up, up + self.problem.line.leg_s(0))
+        since_s = torch.stack([up - service.start_s, down - service.down_start_s], 1)
+        costs: Tensor = self._scan(since_s * self._grid.per_step / service.step_s)
+        return costs
+
+
+def kernel_of(evaluator: Evaluator) -> Fused:
+    """The CPU tables behind an evaluator, which local search and the bound share."""
+    return evaluator._fused

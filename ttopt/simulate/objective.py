@@ -1,0 +1,34 @@
+"""Both objectives in one form: a curve for the platform, one for the vehicle, and a charge."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from ttopt.errors import choice
+from ttopt.model.energy import Space
+from ttopt.model.problem import Problem
+
+OBJECTIVES = ("energy", "wait")
+DAYS = ("mean", "worst")
+_ENDLESS = 1e30  # free places that never run out
+
+
+@dataclass(frozen=True)
+class Objective:
+    platform: Space
+    vehicle: Space
+    stranded: float  # the charge for each stranded passenger
+    worst_day: bool
+
+    @classmethod
+    def of(cls, problem: Problem, objective: str, days: str) -> Self:
+        worst_day = choice("days", days, DAYS) == "worst"
+        if choice("objective", objective, OBJECTIVES) == "energy":
+            charge = problem.stranded_min * problem.platform.a1
+            return cls(problem.platform, problem.vehicle, charge, worst_day)
+        waiting, riding = Space(_ENDLESS, 0, 1, 2, 3), Space(_ENDLESS, 0, 0, 1, 2)
+        return cls(waiting, riding, problem.stranded_min, worst_day)
+
+    @property
+    def linear(self) -> bool:
+        """Whether crowds cost nothing extra, as when only waiting counts."""
+        return self.platform.free >= _ENDLESS
