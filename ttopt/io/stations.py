@@ -7,7 +7,7 @@ import numpy as np
 
 from ttopt.errors import InputError, did_you_mean
 from ttopt.io import limits
-from ttopt.io.table import ReadOptions, Table, clean_text, read_table, write_table
+from ttopt.io.table import ReadOptions, Table, clean_text, quote, read_table, write_table
 from ttopt.model.arrays import Ints
 from ttopt.model.line import Line
 
@@ -71,7 +71,9 @@ def station_indices(table: Table, column: str, line: Line, *, empty: int | None 
             where = table.where(int(np.argmax(codes == code)))
             if not name:
                 raise InputError(f"{where}: {column} is empty. Name a station.")
-            raise InputError(f'{where}: unknown station "{name}" as {column}.{_hint(name, line)}')
+            raise InputError(
+                f'{where}: unknown station {quote(name)} under "{column}".{_hint(name, line)}'
+            )
     return np.array([index_of[name] for name in names], dtype=np.int64)[codes]
 
 

@@ -11,6 +11,7 @@ from ttopt.errors import InputError
 from ttopt.io import limits
 from ttopt.io.stations import station_indices
 from ttopt.io.table import ReadOptions, Table, header_key, read_table, write_table
+from ttopt.io.times import DAY_S
 from ttopt.model.arrays import Ints
 from ttopt.model.clock import clock
 from ttopt.model.fleet import vehicles
@@ -46,7 +47,7 @@ def read_timetable(path: Path, line: Line, options: ReadOptions = ReadOptions())
     first = np.where(first == _NOT_GIVEN, direction * far, first)
     last = np.where(last == _NOT_GIVEN, (1 - direction) * far, last)
     _refuse_contradictions(table, line, direction, first, last)
-    _warn_of_midnight(table, departure_s)
+    _warn_of_midnight(table, departure_s, direction)
     return Timetable(direction, departure_s.astype(np.float64), first, last)
 
 
@@ -109,12 +110,13 @@ def _warn_of_misspelt_headers(table: Table) -> None:
             )
 
 
-def _warn_of_midnight(table: Table, departure_s: Ints) -> None:
+def _warn_of_midnight(table: Table, departure_s: Ints, direction: Ints) -> None:
     wrapped = (departure_s[1:] < _SMALL_HOURS_S) & (departure_s[:-1] >= _EVENING_S)
+    wrapped &= direction[1:] == direction[:-1]
     for index in (np.flatnonzero(wrapped)[:1] + 1).tolist():
         time_s = departure_s[index]
         warnings.warn(
             f"{table.where(index)}: {clock(time_s)} follows {clock(departure_s[index - 1])}, and "
-            f"is read as early in the same day. For after midnight, write {clock(time_s + 86_400)}.",
+            f"is read as early that day. For after midnight, write {clock(time_s + DAY_S)}.",
             stacklevel=3,
         )

@@ -14,7 +14,7 @@ from ttopt.io.table.dates import AmbiguousDateError
 from ttopt.io.table.options import ReadOptions
 from ttopt.io.table.read import read_chunks, read_table
 from ttopt.io.table.table import Table
-from ttopt.io.table.text import clean_text, header_key
+from ttopt.io.table.text import clean_text, header_key, quote
 from ttopt.io.table.write import write_table
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "Table",
     "clean_text",
     "header_key",
+    "quote",
     "read_chunks",
     "read_table",
     "write_table",

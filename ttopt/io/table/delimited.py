@@ -29,6 +29,8 @@ def split(texts: Iterator[str], name: str, expect: Collection[str]) -> tuple[str
     first = next(blocks, "")
     if re.match(r'\s*(<[!?a-zA-Z][^,;\n]*>|[\[{]\s*[{"\[])', first):
         raise InputError(f"{name} holds HTML, XML or JSON, not a table. Save it as CSV or xlsx.")
+    if first.startswith("```"):  # copied from Markdown with its fence
+        first = re.sub(r"(?m)^```\w*$", "", first)
     if declared := _SEPARATOR_LINE.match(first):
         separator, first = declared[1], first[declared.end() :]
     else:
@@ -52,18 +54,21 @@ def _whole_lines(texts: Iterator[str], name: str) -> Iterator[str]:
 
 
 def _find_separator(text: str, expect: Collection[str]) -> str:
-    """The one that gives the expected headers, or else splits the most rows into most cells."""
+    """The one that gives the expected headers, or else splits most rows under a row of words."""
     head = text[: limits.MAX_ROW_CHARACTERS].split("\n", HEAD_ROWS)[:HEAD_ROWS]
     lines = [line[:20_000] for line in head if line.strip(PADDING)]
     keys = set(map(header_key, expect))
 
-    def merit(separator: str) -> tuple[int, float, int]:
+    def merit(separator: str) -> tuple[int, float, bool, int]:
         rows = [next(_reader([line], separator)) for line in lines]
         body = [len(row) for row in rows[len(rows) // 2 :]]  # titles lie in the first half
+        usual = Counter(body).most_common(1)[0][0]
+        header = next(row for row in rows if len(row) == usual)
         return (
             max(len(keys.intersection(map(header_key, row))) for row in rows) if keys else 0,
             round(sum(width > 1 for width in body) / len(body), 1),
-            Counter(body).most_common(1)[0][0],
+            not any(cell[:1].isdigit() for cell in header),
+            usual,
         )
 
     present = [mark for mark in _SEPARATORS if any(mark in line for line in lines)]

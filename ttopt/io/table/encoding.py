@@ -63,7 +63,7 @@ def _marked(start: bytes, name: str) -> str | None:
 
 def _is_utf8(block: bytes) -> bool:
     try:
-        return not codecs.getincrementaldecoder("utf-8")().decode(block).isascii()
+        return bool(codecs.getincrementaldecoder("utf-8")().decode(block))
     except UnicodeDecodeError:
         return False
 
@@ -81,8 +81,6 @@ def _undecodable(error: UnicodeDecodeError, name: str, lines: int, encoding: str
 def _guess(block: bytes, name: str, lines: int, known: Collection[str]) -> str:
     """A code page: one that gives known names, else a likely one with a warning, else an error."""
     rows = block.splitlines()
-    if not block.endswith((b"\n", b"\r")) and not all(row.isascii() for row in rows[:-1]):
-        rows.pop()  # it may end in half a character
     foreign = [(number, row) for number, row in enumerate(rows, lines + 1) if not row.isascii()]
     sample = b"\n".join(list(dict.fromkeys(row for _, row in foreign))[:_SAMPLE_LINES])
     lossy = sample.decode("utf-8", errors="replace")
@@ -148,7 +146,8 @@ def _choices(sample: bytes, readings: dict[str, list[str]]) -> str:
     """The first foreign cell in several code pages, the likeliest first."""
     from charset_normalizer import from_bytes
 
-    ranked = [match.encoding for match in from_bytes(sample, cp_isolation=list(readings))]
+    matches = from_bytes(sample, cp_isolation=list(readings))
+    ranked = [match.encoding for match in matches if match.coherence]
     pages: dict[str, str] = {}
     for page in [*ranked[:2], *readings]:
         if page in readings and readings[page][0].isprintable():

@@ -48,6 +48,8 @@ def from_cells(cells: pa.Array, widths: Ints, rows: Ints, name: str) -> Grid:
     """The grid of cells that are listed row after row."""
     width = int(widths.max(initial=0))
     limits.refuse_above(limits.MAX_COLUMNS, width, "columns", name, "Delete those not needed.")
+    fix = f"Check row {rows[np.argmax(widths)] if width else 1}, which is the widest."
+    limits.refuse_above(limits.MAX_SHEET_CELLS, width * len(rows), "cells", name, fix)
     starts = np.cumsum(widths) - widths
     padded = pa.concat_arrays([cells, strings([""])])
     columns = [

@@ -33,8 +33,11 @@ def find_header(head: list[list[str]], expect: Collection[str], certain: bool) -
         first += 1
     if not _is_data(head, first):
         return first
-    if first and counts[first - 1] > 1 and not any(map(_kind, head[first - 1])):
-        return first - 1  # a header that leaves some columns unnamed
+    for above in reversed(range(first)):  # a header that leaves some columns unnamed
+        if counts[above] <= usual / 2 or _is_preamble(head, above):
+            break
+        if not any(map(_kind, head[above])):
+            return above
     return first if certain else None
 
 

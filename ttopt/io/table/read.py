@@ -170,10 +170,17 @@ def _tables(
                     f"beyond the header's {width} columns. Put quotes around a name or number "
                     f'that holds a "{source.separator}", or give the column a header.'
                 )
-        names = [*headers, *[""] * (width - len(headers))]
-        columns = tuple(clean_text(x) or str(number) for number, x in enumerate(names, 1))
+        columns = _column_names([*headers, *[""] * (width - len(headers))])
         raw = _widen(grid.columns[:width], width, len(grid.rows))
         yield Table(source, columns, grid.rows, bool(headers), tuple(raw))
+
+
+def _column_names(headers: list[str]) -> tuple[str, ...]:
+    """An unnamed column is called by its number: "3", or "column 3" if that is a header."""
+    return tuple(
+        clean_text(header) or (f"column {number}" if str(number) in headers else str(number))
+        for number, header in enumerate(headers, 1)
+    )
 
 
 def _widen(columns: list[pa.Array], width: int, length: int) -> list[pa.Array]:

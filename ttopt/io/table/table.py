@@ -13,7 +13,7 @@ from ttopt.io.table.clocks import NO_TIME, parse_clocks
 from ttopt.io.table.dates import parse_stamps
 from ttopt.io.table.numbers import parse_number, parse_numbers
 from ttopt.io.table.source import Source
-from ttopt.io.table.text import distinct, filled, from_ints, header_key, read_cells
+from ttopt.io.table.text import distinct, filled, from_ints, header_key, quote, read_cells
 from ttopt.io.times import DAY_S, parse_clock
 from ttopt.model.arrays import Bools, Floats, Ints
 
@@ -61,8 +61,8 @@ class Table:
             spare = [header for header in self.columns if header_key(header) not in needed]
             near = did_you_mean(missing[0], spare).replace("Did you mean", "Is it")
             raise InputError(
-                f"{self.name} has no column {' or '.join(map(_quote, missing))}.{near} Its header "
-                f"row has: {', '.join(map(_quote, self.columns[:30]))}. "
+                f"{self.name} has no column {' or '.join(map(quote, missing))}.{near} Its header "
+                f"row has: {', '.join(map(quote, self.columns[:30]))}. "
                 f"It needs: {', '.join(names)}."
             )
 
@@ -96,7 +96,7 @@ class Table:
         if bad.any():
             index = int(np.argmax(bad))
             value = self.cells(column)[index].as_py()
-            raise InputError(f"{self._cell(index, column)} {_quote(value)} {problem}")
+            raise InputError(f"{self._cell(index, column)} {quote(value)} {problem}")
 
     def cells(self, column: str | int) -> pa.Array:
         """A pyarrow string array with no nulls: for columns of many values, like card numbers."""
@@ -213,8 +213,3 @@ class Table:
         return parse_stamps(
             self.cells(column), self.source, day_first, lambda index: self._cell(index, column)
         )
-
-
-def _quote(text: str) -> str:
-    shown = "".join(x if x.isprintable() else repr(x)[1:-1] for x in text[:80])
-    return f'"{shown}{"..." if len(text) > 80 else ""}"'

@@ -26,6 +26,12 @@ def header_key(header: str) -> str:
     return re.sub(r"[\W_]+", "", folded) or folded.strip()
 
 
+def quote(text: str) -> str:
+    """A cell as a message shows it: in quotes, cut short, and with control characters visible."""
+    shown = "".join(x if x.isprintable() else repr(x)[1:-1] for x in text[:80])
+    return f'"{shown}{"..." if len(text) > 80 else ""}"'
+
+
 def guard(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would take for a formula.
 

@@ -42,9 +42,9 @@ def unpack(
     if start.startswith(b"PAR1"):
         return "parquet", file
     if start.startswith(b"PK\x03\x04"):
-        from ttopt.io.table.workbook import refuse_huge
+        from ttopt.io.table.workbook import inspect
 
-        refuse_huge(stack.enter_context(zipfile.ZipFile(file)), name)
+        inspect(stack.enter_context(zipfile.ZipFile(file)), name)
     elif not start.startswith(b"\xd0\xcf\x11\xe0"):  # xls
         return "text", file
     file.seek(0)
@@ -54,6 +54,7 @@ def unpack(
 def blocks(file: IO[bytes], name: str, max_bytes: int) -> Iterator[bytes]:
     size = 0
     while block := file.read(BLOCK_BYTES):
+        block += file.readline(BLOCK_BYTES)  # an encoding is easier to tell from whole lines
         size += len(block)
         limits.refuse_above(max_bytes, size, "bytes when unpacked", name, _TOO_LARGE_FIX)
         yield block

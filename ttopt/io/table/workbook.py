@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import warnings
 import zipfile
 from collections.abc import Collection
 from typing import IO
@@ -18,6 +19,7 @@ from ttopt.model.clock import clock
 # A time of 24:00 or later is stored as a date just after one of the spreadsheets' days zero.
 _DAYS_ZERO = (dt.datetime(1899, 12, 31), dt.datetime(1904, 1, 1))
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
+_ERROR_CELL = re.compile(rb'<c r="(\w+)"[^>]* t="e"[^>]*>.*?<v>(.*?)</v>', re.DOTALL)
 _FIX = "Save the table alone as CSV."
 
 
@@ -28,13 +30,19 @@ def read_sheet(
     try:
         book = CalamineWorkbook.from_filelike(file)
         sheet = _named(book, sheet, name) if sheet else _only(book, name, expect)
-        values = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+        content = book.get_sheet_by_name(sheet)
+        values = content.to_python(skip_empty_area=False)
     except CalamineError as error:
         raise InputError(
             f"{name} cannot be read as a workbook ({error}). Save it again, with no password."
         ) from None
     if len(book.sheet_names) > 1:
         name = f'{name}, sheet "{sheet}"'
+    for (top, left), (bottom, _) in content.merged_cell_ranges or ():
+        # A label merged down several rows belongs to each. A number would be counted many times.
+        for row in values[top + 1 : bottom + 1]:
+            if left < len(row) and not isinstance(values[top][left], int | float):
+                row[left] = values[top][left]
     records = [[_text(value) for value in row] for row in values]
     stored = frozenset(
         repr(x) for row in values for x in row if isinstance(x, float) and not x.is_integer()
@@ -42,24 +50,35 @@ def read_sheet(
     return name, from_rows(records, range(1, len(records) + 1), name), stored
 
 
-def refuse_huge(archive: zipfile.ZipFile, name: str) -> None:
-    """Check the size before loading: a sheet is held as one rectangle, however empty."""
+def inspect(archive: zipfile.ZipFile, name: str) -> None:
+    """Before loading a zipped workbook, refuse a huge one, and warn of cells such as #N/A."""
     size = sum(member.file_size for member in archive.infolist())
     limits.refuse_above(limits.MAX_WORKBOOK_BYTES, size, "bytes when unpacked", name, _FIX)
     for member in archive.namelist():
         if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
             continue
-        with archive.open(member) as sheet:
-            stated = re.search(rb'dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
-        if stated and _column_number(stated[1]) * int(stated[2]) <= limits.MAX_SHEET_CELLS:
-            continue
-        letters, height = {b"A"}, 0
-        for cell in _FILLED_CELL.finditer(archive.read(member)):
-            letters.add(cell[1])
-            height = max(height, int(cell[2]))
-        cells = max(map(_column_number, letters)) * height
-        fix = f"Delete stray cells far from the table. Or: {_FIX}"
-        limits.refuse_above(limits.MAX_SHEET_CELLS, cells, "cells in a sheet", name, fix)
+        xml = archive.read(member)
+        _refuse_sparse(xml, name)
+        if b' t="e"' in xml and (error := _ERROR_CELL.search(xml)):
+            cell, value = (part.decode(errors="replace") for part in error.groups())
+            warnings.warn(
+                f"{name}: cell {cell} of a sheet shows {value}. Such cells are read as empty.",
+                stacklevel=2,
+            )
+
+
+def _refuse_sparse(xml: bytes, name: str) -> None:
+    """A sheet is loaded as one rectangle, so one stray cell far away can exhaust the memory."""
+    stated = re.search(rb'dimension ref="\w+:([A-Z]+)(\d+)"', xml[:4096])
+    if stated and _column_number(stated[1]) * int(stated[2]) <= limits.MAX_SHEET_CELLS:
+        return
+    letters, height = {b"A"}, 0
+    for cell in _FILLED_CELL.finditer(xml):
+        letters.add(cell[1])
+        height = max(height, int(cell[2]))
+    cells = max(map(_column_number, letters)) * height
+    fix = "Delete stray cells far from the table, or save the table alone as CSV."
+    limits.refuse_above(limits.MAX_SHEET_CELLS, cells, "cells in a sheet", name, fix)
 
 
 def _column_number(letters: bytes) -> int:
