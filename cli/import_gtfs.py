@@ -1,0 +1,73 @@
+"""`ttopt import gtfs`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .common import AsJson, Force, out, print_json
+
+_FOUND = """\
+{name}: {stations} stations, up from {terminals[0]} to {terminals[1]}.
+{trips} trips ({trips_up} up, {trips_down} down), {full_length} of them full length.
+Limits: {max_trips} trips each way, {fleet} trains, headways of {min_headway_s} to \
+{max_headway_s} s, a turnaround of {turnaround_s} s{assumed}."""
+
+
+def import_gtfs(
+    feed: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip file or folder.")],
+    route: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="The line's route. Repeat it if the line has several ids."),
+    ] = None,
+    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The service day.")] = None,
+    folder: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="The folder to write to.")
+    ] = None,
+    pattern: Annotated[
+        int | None,
+        typer.Option(metavar="NUMBER", help="The stop pattern to take, if the route has several."),
+    ] = None,
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="STATION", help="One end of a section to take.")
+    ] = None,
+    last: Annotated[
+        str | None, typer.Option("--to", metavar="STATION", help="The section's other end.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The code page of a feed that is not UTF-8.")
+    ] = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Make a problem from a route of a GTFS feed, with the operated timetable as its baseline.
+
+    Without --route it lists the routes, and without --date the days. Without --out it shows what
+    it found and writes nothing.
+    """
+    from ttopt.io.gtfs.calendar import parse_date
+    from ttopt.io.gtfs.importing import FILES, import_line
+
+    if (first is None) != (last is None):
+        raise typer.BadParameter("a section needs both --from and --to.")
+    line = import_line(
+        feed,
+        route or (),
+        None if date is None else parse_date(date, "--date"),
+        pattern=pattern,
+        section=None if first is None or last is None else (first, last),
+        encoding=encoding,
+    )
+    if folder:
+        line.write(folder, force)
+    summary = line.summary()
+    if as_json:
+        print_json(summary | {"out": folder and str(folder)})
+        return
+    assumed = " (assumed)" if summary["turnaround_assumed"] else ""
+    out.print(_FOUND.format(**summary, assumed=assumed))
+    if folder:
+        out.print(f"Wrote {', '.join(FILES)} in {folder}.")
+        out.print("Next: put demand.csv there, and fill in [vehicle] in problem.toml.")
+    else:
+        out.print("Nothing is written. Add --out DIR.")

@@ -1,0 +1,1 @@
+"""GTFS Schedule feeds: a route in, and a timetable out."""

@@ -1,0 +1,60 @@
+"""What an export keeps of the feed that a line came from: the content of gtfs.json."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from ttopt.errors import InputError
+
+# Columns that refer to files which an export does not write (levels, shapes) are not kept.
+AGENCY_COLUMNS = (
+    *("agency_id", "agency_name", "agency_url", "agency_timezone", "agency_lang"),
+    *("agency_phone", "agency_fare_url", "agency_email"),
+)
+ROUTE_COLUMNS = (
+    *("route_id", "agency_id", "route_short_name", "route_long_name", "route_desc", "route_type"),
+    *("route_url", "route_color", "route_text_color", "route_sort_order"),
+)
+STOP_COLUMNS = (
+    *("stop_id", "stop_code", "stop_name", "tts_stop_name", "stop_desc", "stop_lat", "stop_lon"),
+    *("zone_id", "stop_url", "location_type", "parent_station", "stop_timezone"),
+    *("wheelchair_boarding", "platform_code"),
+)
+
+
+class Source(BaseModel):
+    """Rows are the feed's filled cells, by id. Pairs are (up, down)."""
+
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+
+    format_version: Literal[1] = 1
+    date: dt.date | None
+    agencies: list[dict[str, str]]
+    routes: dict[str, dict[str, str]]
+    route_ids: tuple[str, str]
+    stops: dict[str, dict[str, str]]
+    platforms: dict[str, tuple[str, str]]  # stop ids, by the station's name
+
+    @model_validator(mode="after")
+    def _ids_are_known(self) -> Self:
+        for route_id in set(self.route_ids) - self.routes.keys():
+            raise ValueError(f'route "{route_id}" is not under routes')
+        used = {stop_id for pair in self.platforms.values() for stop_id in pair}
+        used |= {stop["parent_station"] for stop in self.stops.values() if "parent_station" in stop}
+        for stop_id in used - self.stops.keys():
+            raise ValueError(f'stop "{stop_id}" is not under stops')
+        return self
+
+
+def read_source(content: Mapping[str, Any]) -> Source:
+    try:
+        return Source.model_validate(content)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        key = ".".join(map(str, fault["loc"]))
+        raise InputError(
+            f"The run's gtfs.json cannot be used: {f'{key}: ' if key else ''}"
+            f"{fault['msg'].removeprefix('Value error, ')}. Correct it, or import the feed again."
+        ) from None
