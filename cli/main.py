@@ -8,6 +8,13 @@ import typer
 from ttopt.errors import InputError
 
 from .common import err, warn
+from .evaluate import evaluate
+from .export_gtfs import export_gtfs
+from .import_counts import import_counts
+from .import_demand import import_demand
+from .import_gtfs import import_gtfs
+from .init import init
+from .run import run
 
 app = typer.Typer(
     help="Choose when a metro line's trains leave, so that passengers spend the least energy.",
@@ -18,6 +25,12 @@ app = typer.Typer(
 )
 importers = typer.Typer(help="Turn an operator's data into ttopt's tables.", no_args_is_help=True)
 exporters = typer.Typer(help="Write a run's timetable for other systems.", no_args_is_help=True)
+for command in run, evaluate, init:
+    app.command()(command)
+importers.command("gtfs")(import_gtfs)
+importers.command("demand")(import_demand)
+importers.command("counts")(import_counts)
+exporters.command("gtfs")(export_gtfs)
 app.add_typer(importers, name="import")
 app.add_typer(exporters, name="export")
 

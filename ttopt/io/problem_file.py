@@ -14,7 +14,7 @@ from typing import Any
 import tomli_w
 
 from ttopt.errors import InputError
-from ttopt.io.atomic import write_json, write_text
+from ttopt.io.atomic import refuse_existing, write_json, write_text
 from ttopt.io.demand import read_demand, write_demand
 from ttopt.io.settings import ServiceSettings, Settings, known_keys, unknown_key, validated
 from ttopt.io.stations import read_stations, write_stations
@@ -26,6 +26,7 @@ from ttopt.model.energy import Space
 from ttopt.model.line import UP, Line
 from ttopt.model.problem import Problem
 from ttopt.model.service import Service
+from ttopt.model.timetable import Timetable
 
 EXAMPLE = Path(str(files("ttopt_configs") / "yizhuang" / "problem.toml"))
 
@@ -67,6 +68,7 @@ def load(
         time_is=settings.demand.time_is,
         given_baseline=read_timetable(folder / baseline, line, options) if baseline else None,
         gtfs=read_json(folder / gtfs) if gtfs else None,
+        table_options=settings.tables.model_dump(),
     )
     for name, space in ("vehicle", problem.vehicle), ("platform", problem.platform):
         if space.c * space.crush > 30:
@@ -83,6 +85,12 @@ def load(
                 stacklevel=2,
             )
     return replace(problem, service=_with_derived_limits(problem, settings.service))
+
+
+def load_timetable(path: str | PathLike[str], problem: Problem) -> Timetable:
+    """Read a timetable of the problem's line, with any returns that the problem implies."""
+    options = ReadOptions(**problem.table_options)
+    return problem.completed(read_timetable(Path(path), problem.line, options))
 
 
 def read_settings(path: Path, overrides: Mapping[str, Any] | None = None) -> Settings:
@@ -181,6 +189,16 @@ def write_problem(folder: Path, problem: Problem) -> None:
     if problem.gtfs is not None:
         write_json(folder / "gtfs.json", problem.gtfs)
     write_text(folder / "problem.toml", tomli_w.dumps(settings))
+
+
+def copy_example(folder: Path, force: bool) -> Path:
+    """Put the example's problem file and tables in a folder, and return the problem file."""
+    names = "stations.csv", "demand.csv", "before.csv", EXAMPLE.name
+    for name in names:
+        refuse_existing(folder / name, force)
+    for name in names:
+        write_text(folder / name, _text(EXAMPLE.with_name(name)))
+    return folder / EXAMPLE.name
 
 
 def _text(path: Path) -> str:

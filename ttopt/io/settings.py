@@ -15,10 +15,10 @@ from pydantic import (
 )
 
 from ttopt.errors import InputError, did_you_mean
+from ttopt.io.limits import LATEST_CLOCK_S
 from ttopt.io.times import parse_clock
 
 FILL_IN = "FILL IN"  # marks a value that an importer could not know
-LATEST_S = 72 * 3600
 
 
 def _clock(value: object) -> int:
@@ -40,8 +40,8 @@ def _rising(rates: tuple[float, float, float]) -> tuple[float, float, float]:
 
 
 Clock = Annotated[int, BeforeValidator(_clock)]
-Seconds = Annotated[int, Field(ge=0, le=LATEST_S), BeforeValidator(_no_bool)]
-Interval = Annotated[int, Field(gt=0, le=LATEST_S), BeforeValidator(_no_bool)]
+Seconds = Annotated[int, Field(ge=0, le=LATEST_CLOCK_S), BeforeValidator(_no_bool)]
+Interval = Annotated[int, Field(gt=0, le=LATEST_CLOCK_S), BeforeValidator(_no_bool)]
 Count = Annotated[int, Field(gt=0, le=20_000), BeforeValidator(_no_bool)]
 Amount = Annotated[float, Field(ge=0, le=1e9), BeforeValidator(_no_bool)]
 Positive = Annotated[float, Field(gt=0, le=1e9), BeforeValidator(_no_bool)]

@@ -51,7 +51,9 @@ class Space:
         standing = (self.a1 - self.a0) / (1 + np.exp(-self.a * over.clip(min=0)))
         crowded = self.a2 * np.exp(self.c * (over - self.standing).clip(0, self.crush))
         base = 0.0 if self.form == "eq4" else self.a0
-        return np.where(over <= 0, self.a0, base + np.where(over > self.standing, crowded, standing))
+        return np.where(
+            over <= 0, self.a0, base + np.where(over > self.standing, crowded, standing)
+        )
 
     @property
     def least_slope(self) -> float:

@@ -17,7 +17,7 @@ from typing import Self
 import numpy as np
 
 from ttopt.errors import InfeasibleError
-from ttopt.model.arrays import Bools, Ints
+from ttopt.model.arrays import Ints
 from ttopt.model.clock import clock, duration
 from ttopt.model.line import DOWN, UP
 from ttopt.model.problem import Problem
@@ -100,7 +100,7 @@ class Lattice:
             low, high = index * self.min_gap, index * self.max_gap
             later = np.maximum.accumulate(np.maximum(slots, ready) - low, -1) + low
             later = np.maximum.accumulate((later - high)[..., ::-1], -1)[..., ::-1] + high
-            fits: Bools = ((later[..., 0] <= self.first) & (later[..., -1] <= spans)).all(1)
+            fits = ((later[..., 0] <= self.first) & (later[..., -1] <= spans)).all(1)
             if fits.all() and np.array_equal(later, slots):
                 break
             slots, starting = later[fits], starting[fits]

@@ -1,7 +1,7 @@
 """Everything that a timetable is scored against."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -45,6 +45,7 @@ class Problem:
     time_is: Literal["entry", "exit"] = "entry"
     given_baseline: Timetable | None = None
     gtfs: Mapping[str, Any] | None = None  # the source feed's ids and places, for export
+    table_options: Mapping[str, Any] = field(default_factory=dict)  # how its owner saves files
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.line.stations)} stations>"

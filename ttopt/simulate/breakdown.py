@@ -69,7 +69,8 @@ def breakdown(problem: Problem, timetable: Timetable) -> Breakdown:
                     np.histogram(run.times_s, local_s, weights=run.left_behind[:, here])[0],
                     *_riding(problem, run, here, local_s),
                 )
-    return Breakdown(timetable, edges_s, *(grids / len(problem.days)), load=load / len(problem.days))
+    means = *(grids / len(problem.days)), load / len(problem.days)
+    return Breakdown(timetable, edges_s, *means)
 
 
 def _waiting(
@@ -103,7 +104,9 @@ def _waiting(
     )
 
 
-def _riding(problem: Problem, run: DirectionRun, here: int, bins_s: Floats) -> tuple[Floats, Floats]:
+def _riding(
+    problem: Problem, run: DirectionRun, here: int, bins_s: Floats
+) -> tuple[Floats, Floats]:
     """Riders and their energy on a link, shared among the bins by the train's time in each."""
     run_s, load = problem.line.routes[run.direction].run_s[here], run.load[:, here]
     share = np.diff(((bins_s - run.times_s[:, None]) / run_s).clip(0, 1), axis=1)

@@ -12,19 +12,21 @@ SHARED_BYTES = 1 << 30
 
 
 def resolve_device(name: str | torch.device) -> torch.device:
-    """The device for `auto`, `cpu`, `cuda`, `cuda:N` or `mps`; the CPU, with a warning, if absent."""
+    """The device of that name; the CPU, with a warning, if there is no GPU of its kind."""
     name = str(name)
     if name == "auto":
         name = "cuda" if torch.cuda.is_available() else "cpu"
     if not re.fullmatch(r"cpu|meta|mps|mps:0|cuda(:(0|[1-9]\d?))?", name):
         raise InputError(f'Unknown device "{name}". Choose from auto, cpu, cuda, cuda:N, mps.')
     device = torch.device(name)
-    present = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
-    if device.type in present and not present[device.type]():
+    present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
+    if not present.get(device.type, True):
         warnings.warn(f"No {device.type.upper()} device was found. Using the CPU.", stacklevel=3)
         return torch.device("cpu")
     if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
-        raise InputError(f"There is no {name}: the last GPU is cuda:{torch.cuda.device_count() - 1}.")
+        raise InputError(
+            f"There is no {name}: the last GPU is cuda:{torch.cuda.device_count() - 1}."
+        )
     return device
 
 

@@ -105,7 +105,7 @@ class Evaluator(nn.Module):
             self._working_bytes[self.device] = working_bytes(self.device)
         while True:
             size = max(1, min(self._working_bytes[self.device] // each, len(departures)))
-            chunks = departures.split(size)  # type: ignore[no-untyped-call]
+            chunks = departures.split(size)
             kept = KEPT_CHUNKS if self.device.type == "cpu" else 1
             try:
                 if gradient and len(chunks) > kept:

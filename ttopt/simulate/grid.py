@@ -46,7 +46,7 @@ class Grid:
                 f"{MAX_ENTRIES * 8e-9:.0f} GB. Use a longer step or fewer days."
             )
         cell_s = step_s / per_step
-        times_s = np.arange(cells + 1) * cell_s
+        times_s = np.linspace(0, cells * cell_s, cells + 1, dtype=np.float64)
         arrived, area, load = np.zeros((3, lanes, cells + 1, links))
         crossing = np.zeros((lanes, cells + 1, pairs))
         for lane in range(lanes):

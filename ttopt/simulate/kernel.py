@@ -62,9 +62,7 @@ def excess(curve: Curve, people: float) -> float:
 
 
 @compiled
-def queue_cost(
-    curve: Curve, mean: Floats, here: int, before: int, now: int, gone: float
-) -> float:
+def queue_cost(curve: Curve, mean: Floats, here: int, before: int, now: int, gone: float) -> float:
     """The excess of a platform's queue, summed over the cells between two departures."""
     total = 0.0
     for cell in range(now - 1, before - 1, -1):
@@ -159,7 +157,7 @@ def score_rows(
     backlog: Floats,
     load: Floats,
 ) -> None:
-    """Add the cost of each timetable of times [population, rows, trips] to costs [population, days].
+    """Add the costs of times [population, rows, trips] to costs [population, days].
 
     slot_at[direction, time − origins[direction]] is the slot, −1 between slots, and −2 past
     the window. A timetable with a trip between slots is marked in `off_grid`.

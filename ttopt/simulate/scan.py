@@ -81,7 +81,7 @@ class Scan(nn.Module):
             riding = vehicle.a0 * load + _excess(vehicle, load - vehicle.free)
             cost = cost + (riding.sum(2) * self.run_min[:, None]).sum(-1)
             cost = cost + self._crowding(times, boarded)
-        return cost.unflatten(0, (-1, 2)).sum(1).T
+        return torch.unflatten(cost, 0, (-1, 2)).sum(1).T
 
     def board(self, times: Tensor, seats: Tensor) -> tuple[Tensor, Tensor]:
         """Cumulative boardings at each platform, and the load on each link (Eq. 15-18).
@@ -148,4 +148,8 @@ def _excess(space: Space, over: Tensor) -> Tensor:
         return excess(space, over)
     flat = over.flatten()
     where = (flat > 0).nonzero().squeeze(1)
-    return torch.zeros_like(flat).scatter_(0, where, excess(space, flat.gather(0, where))).view_as(over)
+    return (
+        torch.zeros_like(flat)
+        .scatter_(0, where, excess(space, flat.gather(0, where)))
+        .view_as(over)
+    )

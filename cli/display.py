@@ -1,0 +1,72 @@
+"""Tables and the progress bar for the terminal."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+from rich.table import Table
+
+from .common import err, out
+
+if TYPE_CHECKING:
+    from ttopt.search.result import Progress
+
+# label, metric, whether it is shown per passenger, decimals
+_ROWS = (
+    ("Energy per passenger (kJ)", "energy_kj", True, 2),
+    ("Wait per passenger (min)", "wait_min", True, 2),
+    ("Energy in all (kJ)", "energy_kj", False, 0),
+    ("Passengers", "passengers", False, 0),
+    ("Left behind", "left_behind", False, 0),
+    ("Peak load", "max_load", False, 0),
+    ("Trips up", "trips_up", False, 0),
+    ("Trips down", "trips_down", False, 0),
+    ("Trains", "fleet", False, 0),
+)
+
+
+def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """A table whose first column is text, and whose others are figures."""
+    table = Table(box=box.SIMPLE_HEAD)
+    for index, name in enumerate(header):
+        table.add_column(name, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    out.print(title, style="bold")
+    out.print(table, soft_wrap=False)
+
+
+def print_metrics(
+    title: str, columns: Sequence[tuple[str, Mapping[str, float]]], *, change: bool = False
+) -> None:
+    """Metrics side by side; with `change`, also how the last differs from the first."""
+    rows = []
+    for label, name, each, decimals in _ROWS:
+        values = [m[name] / (m["passengers"] or 1) if each else m[name] for _, m in columns]
+        row = [label, *(f"{value:,.{decimals}f}" for value in values)]
+        differs = values[0] and row[1] != row[-1]
+        rows.append(
+            [*row, f"{values[-1] / values[0] - 1:+.1%}" if differs else ""] if change else row
+        )
+    print_table(title, ["", *(name for name, _ in columns), *["Change"] * change], rows)
+
+
+@contextmanager
+def progress_bar(unit: str, time_limit: float | None) -> Iterator[Callable[["Progress"], None]]:
+    """A bar on stderr that shows the best cost so far. A log gets a line every ten seconds."""
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    with Bar(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:
+        task, due_s = bar.add_task("Preparing (the first run compiles)", total=time_limit), 0.0
+
+        def show(now: "Progress") -> None:
+            nonlocal due_s
+            text = f"Generation {now.generation}: best {now.cost:,.0f} {unit}"
+            bar.update(task, description=text, completed=now.seconds)
+            if not err.is_terminal and now.seconds >= due_s:
+                err.print(text)
+                due_s = now.seconds + 10
+
+        yield show

@@ -1,0 +1,109 @@
+"""`ttopt run`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ttopt.errors import InputError
+
+from . import common
+from .display import print_metrics, progress_bar
+
+_STOPPED = {
+    "bound": "it reached the lower bound",
+    "stall": "it stopped improving",
+    "generations": "it ran all its generations",
+    "time-limit": "its time was up",
+    "interrupted": "it was interrupted",
+}
+
+
+def run(
+    problem: common.ProblemPath = None,
+    method: common.Method = None,
+    objective: common.Objective = None,
+    days: common.Days = None,
+    device: common.Device = None,
+    seed: common.Seed = None,
+    time_limit: common.TimeLimit = None,
+    generations: Annotated[
+        int | None, typer.Option(help="Run this many generations, or gradient steps.")
+    ] = None,
+    population: Annotated[
+        int | None, typer.Option(help="Timetables in a generation, or gradient starts.")
+    ] = None,
+    cold: common.Cold = False,
+    start: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A timetable to start from.")
+    ] = None,
+    overrides: common.Overrides = None,
+    out: common.OutFolder = None,
+    force: common.Force = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")
+    ] = False,
+    as_json: common.AsJson = False,
+) -> None:
+    """Find a better timetable, and write it to a folder with its figures and a report."""
+    from ttopt.io.problem_file import load, load_timetable
+    from ttopt.io.summary import UNITS
+
+    if resume and (out is None or force):
+        raise InputError("--resume needs the run's folder as --out, and no --force.")
+    options = common.given(
+        method=method,
+        objective=objective,
+        days=days,
+        device=device,
+        seed=seed,
+        time_limit=time_limit,
+        generations=generations,
+        population=population,
+        cold=cold or None,
+    )
+    changes = common.pairs(overrides, "--set")
+    loaded = None if resume and not (problem or changes) else load(problem, changes)
+    if loaded and start:
+        options["start"] = load_timetable(start, loaded)
+
+    with progress_bar(UNITS.get(objective or "", "" if resume else "kJ"), time_limit) as watch:
+        from ttopt.search.settings import SearchSettings
+        from ttopt.studies import single
+
+        folder = out or single.fresh_folder("run")
+        if loaded and not resume:
+            summary = single.run(loaded, SearchSettings(**options), folder, force, watch)
+        else:
+            summary = single.resume(folder, loaded, options, watch)
+    if as_json:
+        common.print_json(summary)
+    else:
+        _print(summary)
+    (common.err if as_json else common.out).print(f"Written to {folder}")
+    if summary["stopped"] == "interrupted":
+        common.err.print(f"To go on: ttopt run --out {folder} --resume")
+        raise typer.Exit(130)
+
+
+def _print(summary: dict[str, Any]) -> None:
+    from ttopt.io.summary import UNITS, caveats, proof
+
+    columns = ("Before", summary["baseline"]), ("After", summary["metrics"])
+    print_metrics(summary["name"], columns, change=True)
+    lines, unit, details = caveats(summary), UNITS[summary["objective"]], summary["details"]
+    if (days := len(summary["days"])) > 1:
+        worst = summary["settings"]["search"]["days"] == "worst"
+        lines.append(f"The figures are means over {days} days.")
+        lines += [f"The worst day costs {summary['cost']:,.0f} {unit}."] * worst
+    if "cost_before_rounding" in details:
+        lines.append(
+            f"The cost was {details['cost_before_rounding']:,.0f} {unit} before rounding to the "
+            f"step, and {details['cost_after_rounding']:,.0f} after."
+        )
+    searched = (
+        f"{summary['method']} on {summary['device']} scored {summary['evaluations']:,} timetables "
+        f"in {summary['seconds']:.1f} s; {_STOPPED[summary['stopped']]}."
+    )
+    for line in *lines, proof(summary), searched:
+        common.out.print(line)

@@ -1,0 +1,56 @@
+"""The exact search: the shortest path over pair costs, within the trip budget and the fleet."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+
+from ttopt.search.ga import Ga, joined
+from ttopt.search.method import State
+from ttopt.search.program import Program, Solution
+
+
+class Exact(Ga):
+    """Proves the best of the timetables that leave nobody behind.
+
+    Where the bound cannot rule out that an overflowing timetable is better, the genetic
+    algorithm goes on from there.
+    """
+
+    def advance(self, state: State, generation: int) -> State:
+        if generation > 1:
+            return super().advance(state, generation)
+        found, slots, costs = self._without_overflow(), state["slots"], state["costs"]
+        if found.slots is not None:
+            slots, costs = joined(
+                self.context, slots, costs, self.context.padded(found.slots)[None]
+            )
+        roomy_bound = torch.tensor(found.bound, dtype=torch.float64)
+        return {"slots": slots, "costs": costs, "roomy_bound": roomy_bound}
+
+    def done(self, state: State, generation: int, stalled: int) -> str | None:
+        return super().done(state, generation, stalled) if generation else None
+
+    def proven(self, state: State) -> float:
+        graph = self.context.graph
+        roomy = max(float(state.get("roomy_bound", 0.0)), graph.without_overflow)
+        return max(min(roomy, graph.with_overflow), 0.0)
+
+    def finish(self, state: State) -> tuple[State, dict[str, Any]]:
+        roomy = float(state.get("roomy_bound", 0.0))
+        return state, {
+            "must_overflow": math.isinf(roomy),
+            "bound_without_overflow": roomy if 0 < roomy < math.inf else None,
+        }
+
+    def _without_overflow(self) -> Solution:
+        context, graph = self.context, self.context.graph
+        path = np.stack(graph.paths)
+        arcs = np.arange(len(path))[:, None], path, np.diff(path, prepend=0)
+        cost = float(graph.arcs[arcs].sum())
+        keeps_fleet = context.rules.kept(context.padded(path)[None]).item()
+        if keeps_fleet and graph.roomy[arcs].all() and graph.met_by(cost, graph.without_overflow):
+            return Solution(path, graph.without_overflow)
+        program = Program(context.lattice, context.trips, graph.arcs, graph.roomy)
+        return program.solved(context.seconds_left * 0.7)

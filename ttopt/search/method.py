@@ -1,0 +1,38 @@
+"""The one signature that every search method has."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from torch import Tensor
+
+from ttopt.search.context import Context
+
+# All that a method must remember, so that a checkpoint can restore it. It holds at least "slots"
+# [members, rows, trips] and "costs" [members], with the best timetable so far first.
+State = dict[str, Tensor]
+
+
+class Method(ABC):
+    never_worse: ClassVar[bool] = False  # than a baseline that keeps the rules
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    @abstractmethod
+    def begin(self) -> State: ...
+
+    @abstractmethod
+    def advance(self, state: State, generation: int) -> State:
+        """The state after this generation, counted from 1. The old state is left as it is."""
+
+    @abstractmethod
+    def done(self, state: State, generation: int, stalled: int) -> str | None:
+        """Why to stop, when the caller has set no number of generations."""
+
+    def finish(self, state: State) -> tuple[State, dict[str, Any]]:
+        """The final state, and what else the method has to report."""
+        return state, {}
+
+    def proven(self, state: State) -> float:
+        """A cost that no timetable undercuts."""
+        return self.context.graph.bound

@@ -1,0 +1,152 @@
+"""The loop that drives every method: history, stopping, and the final scores."""
+
+import time
+from collections.abc import Callable
+
+import torch
+
+from ttopt.model.lattice import to_timetable
+from ttopt.model.problem import Problem
+from ttopt.model.timetable import Timetable
+from ttopt.search.context import Context, trimmed
+from ttopt.search.exact import Exact
+from ttopt.search.ga import Ga
+from ttopt.search.gradient import Gradient
+from ttopt.search.method import Method, State
+from ttopt.search.paper_ga import PaperGa
+from ttopt.search.result import Progress, Result, Snapshot
+from ttopt.search.settings import SearchSettings
+from ttopt.search.warmup import warm_up
+from ttopt.simulate.metrics import evaluate
+
+_METHODS: dict[str, type[Method]] = {
+    "ga": Ga,
+    "paper-ga": PaperGa,
+    "gradient": Gradient,
+    "exact": Exact,
+}
+
+
+def solve(
+    problem: Problem,
+    method: str = "ga",
+    *,
+    objective: str = "energy",
+    days: str = "mean",
+    device: str = "auto",
+    seed: int = 0,
+    time_limit: float | None = None,
+    cold: bool = False,
+    start: Timetable | None = None,
+    population: int | None = None,
+    generations: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Find a timetable that keeps every rule, or raise InfeasibleError with the reason.
+
+    The search ends when its method is done (or after exactly `generations`), or at `time_limit`
+    seconds. Ctrl-C ends it too, and returns the best so far with `stopped == "interrupted"`.
+    `progress` is called after each generation.
+    """
+    settings = SearchSettings(
+        method=method,
+        objective=objective,
+        days=days,
+        device=device,
+        seed=seed,
+        time_limit=time_limit,
+        cold=cold,
+        start=start,
+        population=population,
+        generations=generations,
+    )
+    return search(problem, settings, watch=lambda snapshot: progress and progress(snapshot.now))
+
+
+@torch.no_grad()
+def search(
+    problem: Problem,
+    settings: SearchSettings,
+    watch: Callable[[Snapshot], object] = lambda _: None,
+    resume: Snapshot | None = None,
+) -> Result:
+    context = Context(problem, settings)
+    method = _METHODS[settings.method](context)
+    context.began += warm_up()
+    scoring_began = time.perf_counter()
+    baseline = evaluate(problem, problem.baseline)
+    scoring_s = time.perf_counter() - scoring_began
+    context.graph.bound  # noqa: B018 (worked out now, so that it falls inside the time limit)
+    if resume is None:
+        snapshot = _snapshot(context, method.begin(), None)
+    else:
+        snapshot = _restored(context, resume)
+
+    try:
+        watch(snapshot)
+        longest_s = 0.0  # of a generation; it and the last scoring must fit in the limit
+        while not (stopped := _reason(context, method, snapshot, longest_s + 1.5 * scoring_s)):
+            state, began = snapshot.state, context.seconds
+            snapshot = _snapshot(
+                context, method.advance(state, snapshot.now.generation + 1), snapshot
+            )
+            longest_s = max(0.95 * longest_s, context.seconds - began) * (
+                snapshot.now.generation > 1
+            )
+            watch(snapshot)
+    except KeyboardInterrupt:
+        stopped = "interrupted"
+
+    state, details = method.finish(snapshot.state)
+    last = snapshot.now._replace(
+        seconds=context.seconds, evaluations=context.evaluations, cost=float(state["costs"][0])
+    )
+    timetable = to_timetable(problem, trimmed(state["slots"][0]))
+    found, goal = evaluate(problem, timetable), (settings.objective, settings.days)
+    if found.violations:
+        raise RuntimeError(f"A fault in ttopt: the search broke a rule. {found.violations}")
+    if method.never_worse and not baseline.violations and baseline.cost(*goal) < found.cost(*goal):
+        timetable, found = problem.baseline, baseline
+    bound = method.proven(state)
+    return Result(
+        problem=problem,
+        settings=settings,
+        timetable=timetable,
+        evaluation=found,
+        baseline_evaluation=baseline,
+        lower_bound=bound * (1 - 1e-9),  # for rounding in the last digits
+        optimal=context.graph.met_by(last.cost, bound) and not found.metrics.left_behind,
+        device=str(context.device),
+        seconds=context.seconds,
+        evaluations=context.evaluations,
+        stopped=stopped,
+        history=(*snapshot.history, last),
+        details=details,
+    )
+
+
+def _snapshot(context: Context, state: State, before: Snapshot | None) -> Snapshot:
+    generation, history = (before.now.generation + 1, before.history) if before else (0, ())
+    now = Progress(generation, context.seconds, context.evaluations, float(state["costs"][0]))
+    if not history or now.cost < history[-1].cost * (1 - 1e-7):
+        history = (*history, now)
+    return Snapshot(state, context.generator.get_state(), now, history)
+
+
+def _restored(context: Context, snapshot: Snapshot) -> Snapshot:
+    context.generator.set_state(snapshot.random)
+    context.evaluations = snapshot.now.evaluations
+    context.began = time.perf_counter() - snapshot.now.seconds
+    # A lone number stays on the host, in float64.
+    state = {k: v.to(context.device) if v.ndim else v for k, v in snapshot.state.items()}
+    return Snapshot(state, snapshot.random, snapshot.now, snapshot.history)
+
+
+def _reason(context: Context, method: Method, snapshot: Snapshot, needed_s: float) -> str | None:
+    generation, wanted = snapshot.now.generation, context.settings.generations
+    if wanted is None:
+        stalled = generation - snapshot.history[-1].generation
+        reason = method.done(snapshot.state, generation, stalled)
+    else:
+        reason = "generations" if generation >= wanted else None
+    return reason or ("time-limit" if context.seconds_left <= needed_s else None)
