@@ -80,7 +80,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def read_history(folder: Path) -> dict[str, Floats]:
-    table = read_table(folder / "history.csv", required=HISTORY)
+    table = read_table(folder / "history.csv", expect=HISTORY)
     return {name: table.numbers(name) for name in HISTORY}
 
 
