@@ -13,6 +13,7 @@ _CLOCK = re.compile(
     r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
 )
 _CHINESE_HALF = re.compile(r"(上午|下午) ?(.*)")
+_ISO_DURATION = re.compile(r"pt(\d+)h(\d\d)m(\d\d(?:\.\d+)?)s")  # 24:30 in an ods workbook
 _FIX = "Write it as H:MM or H:MM:SS, such as 8:30 or 24:30."
 
 
@@ -25,6 +26,8 @@ def parse_clock(text: str) -> int:
     plain = " ".join(unicodedata.normalize("NFKC", text).lower().split())
     if chinese := _CHINESE_HALF.fullmatch(plain):
         plain = f"{chinese[2]} {'am' if chinese[1] == '上午' else 'pm'}"
+    if duration := _ISO_DURATION.fullmatch(plain):
+        plain = ":".join(duration.groups())
     found = _CLOCK.fullmatch(plain)
     if not found or not (found["minute"] or found["half"]):
         raise ValueError(f'"{text}" is not a clock time. {_cause(plain)}{_FIX}')

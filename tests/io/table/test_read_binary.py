@@ -1,6 +1,7 @@
 import datetime as dt
 import gzip
 import io
+import zipfile
 
 import openpyxl
 import pyarrow as pa
@@ -67,6 +68,21 @@ def test_times_past_midnight_survive_any_cell_format(kind, style, mac):
         for row, time_s in enumerate(times_s, 1):
             sheet.write(row, 0, time_s / 86_400, xlwt.easyxf(num_format_str=style))
     assert read_table(saved(workbook)).clocks("at").tolist() == times_s
+
+
+def test_reads_an_open_document_sheet():
+    cells = (
+        'office:value-type="string" office:string-value="at"',
+        'office:value-type="time" office:time-value="PT08H30M00S"',
+        'office:value-type="time" office:time-value="PT24H30M00S"',
+    )
+    rows = "".join(f"<table:table-row><table:table-cell {x}/></table:table-row>" for x in cells)
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="one">{rows}</table:table>')
+    assert read_table(content.getvalue()).clocks("at").tolist() == [30_600, 88_200]
 
 
 def test_finds_the_sheet_or_asks_for_it():

@@ -224,3 +224,10 @@ def test_reading_a_table_imports_neither_torch_nor_pandas():
         "print('torch' in sys.modules, 'pandas' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False False\n"
+
+
+def test_ragged_rows_with_quotes():
+    table = read_table(b'"a,b",1\n\n"c ""d""",2,x\n5" pipe,3\n', header=False)
+    assert table.text(0) == ["a,b", 'c "d"', '5" pipe']
+    assert (table.text(2), table.rows.tolist()) == (["", "x", ""], [1, 3, 4])
+    assert read_table(b'"a,b",1\n"c",2,"x"\n', header=False).text(2) == ["", "x"]

@@ -134,3 +134,10 @@ def test_taken_rows_keep_their_numbers():
     table = column("1", "x", "y")
     with pytest.raises(InputError, match='row 4: x "y"'):
         table.take(table.rows != 3).numbers("x")
+
+
+@pytest.mark.parametrize("other", ["08:60:00", "99:00:00", "08-30-00", "0/:00:00", "00:00:01"])
+def test_a_column_of_equally_long_times_is_checked_like_any_other(other):
+    times_s, bad = column("24:30:59", other).try_clocks("x")
+    assert times_s.tolist() == [88_259, 1 if other == "00:00:01" else -1]
+    assert bad.tolist() == [False, other != "00:00:01"]

@@ -4,8 +4,11 @@ import re
 from functools import lru_cache
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ttopt.io.limits import LATEST_CLOCK_S
+from ttopt.io.table.text import to_ints
 from ttopt.io.times import DAY_S, parse_clock
 from ttopt.model.arrays import Ints
 
@@ -21,6 +24,19 @@ def clock_or_none(text: str) -> int:
         return parse_clock(text)
     except ValueError:
         return NO_TIME
+
+
+def plain_clocks(cells: pa.Array) -> Ints | None:
+    """Seconds, if every cell is a time HH:MM:SS. Records by the million are, and this is quick."""
+    if not len(cells) or (to_ints(pc.binary_length(cells)) != 8).any():
+        return None
+    fixed = cells.cast(pa.binary(8))
+    characters = np.frombuffer(fixed.buffers()[1], np.uint8, 8 * len(cells), 8 * fixed.offset)
+    digits = characters.reshape(-1, 8) - np.frombuffer(b"00:00:00", np.uint8)  # wraps below 0
+    if (digits > np.array([9, 9, 0, 5, 9, 0, 5, 9], np.uint8)).any():
+        return None
+    times_s: Ints = digits @ np.array([36_000, 3600, 0, 600, 60, 0, 10, 1])
+    return times_s if times_s.max() <= LATEST_CLOCK_S else None
 
 
 def parse_clocks(texts: list[str]) -> Ints:

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ttopt.errors import InputError
-from ttopt.io.table.clocks import NO_TIME, clock_or_none
+from ttopt.io.table.clocks import NO_TIME, clock_or_none, plain_clocks
 from ttopt.io.table.source import Source
-from ttopt.io.table.text import distinct, to_ints
+from ttopt.io.table.text import distinct, filled, to_ints
 from ttopt.io.times import DAY_S
 from ttopt.model.arrays import Bools, Ints
 
@@ -45,9 +45,11 @@ def parse_stamps(
     """Each cell's day since 1970, its seconds in that day (or NO_TIME), and whether it is bad."""
     date_cells, time_cells, in_utc = _split(cells)
     codes, dates = distinct(date_cells)
-    time_codes, times = distinct(time_cells)
-    times_s = np.fromiter(map(clock_or_none, times), np.int64, len(times))[time_codes]
-    bad = (times_s == NO_TIME) & np.array([bool(text) for text in times], np.bool_)[time_codes]
+    times_s = plain_clocks(time_cells)
+    if times_s is None:
+        time_codes, times = distinct(time_cells)
+        times_s = np.fromiter(map(clock_or_none, times), np.int64, len(times))[time_codes]
+    bad = (times_s == NO_TIME) & filled(time_cells)
     unsplit = [_unsplit(text) for text in dates]
     own_s = np.array([time_s for _, time_s in unsplit], dtype=np.int64)[codes]
     days = _days(

@@ -6,20 +6,22 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from ttopt.errors import InputError
 from ttopt.io import limits
-from ttopt.io.table.grid import HEAD_ROWS, Grid, from_cells, from_rows
-from ttopt.io.table.text import PADDING, header_key, strings, to_ints
+from ttopt.io.table.grid import HEAD_ROWS, Grid, from_rows
+from ttopt.io.table.text import PADDING, header_key
 
 _SEPARATORS = "\t;,|"
-_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)  # Excel's convention
+_SEPARATOR_LINE = re.compile(
+    r'"?sep=([,;|: \t])"?[,;\t]*(?=\n)', re.IGNORECASE
+)  # Excel's convention
 _QUOTE_FIX = 'Close the quotation mark, or remove it. Inside a quoted cell, write it twice ("").'
 
 
@@ -83,12 +85,10 @@ def _reader(lines: list[str], separator: str, strict: bool = False) -> Iterator[
 
 def _grids(blocks: Iterator[str], separator: str, name: str) -> Iterator[Grid]:
     row, rest = 1, ""
-    for block in blocks:
+    for block in filter(None, blocks):
         text, rest = rest + block, ""
         count = text.count("\n")
-        grid = _even_rows(text, separator, row, count)
-        if grid is None and '"' not in text:
-            grid = _unquoted_rows(text, separator, row, name)
+        grid = _even_rows(text, separator, row, count) or _ragged_rows(text, separator, row)
         if grid is None:
             grid, rest = _any_rows(text, separator, row, name)
         row += count - rest.count("\n")
@@ -100,10 +100,17 @@ def _grids(blocks: Iterator[str], separator: str, name: str) -> Iterator[Grid]:
 def _even_rows(text: str, separator: str, row: int, count: int) -> Grid | None:
     """The fastest way, for a block whose every line is one row of the same width."""
     last = text[text.rfind("\n", 0, -1) + 1 :]
-    if last.count('"') % 2 or (' "' in text and f'{separator} "' in text) or len(last) > 100_000:
+    # pyarrow takes a quote after spaces for text, and the csv module for the start of a cell.
+    indented = ' "' in text and (
+        text[0] == " " or any(f'{before} "' in text for before in (separator, " ", "\n"))
+    )
+    if indented or len(last) > csv.field_size_limit():
         return None
-    width = len(next(_reader([last], separator), []))
-    if not 0 < width <= limits.MAX_COLUMNS:
+    reader = csv.reader([last, "\n"], delimiter=separator)
+    width = len(next(reader)) or 1
+    if reader.line_num > 1:  # the last line's quote is still open
+        return None
+    if width > limits.MAX_COLUMNS:
         return None
     names = [str(place) for place in range(width)]
     content = text.encode()
@@ -126,11 +133,18 @@ def _even_rows(text: str, separator: str, row: int, count: int) -> Grid | None:
     return None
 
 
-def _unquoted_rows(text: str, separator: str, row: int, name: str) -> Grid:
-    lines = pc.split_pattern(strings([text[:-1]]), "\n").flatten()
-    cells = pc.split_pattern(lines, separator)
-    widths = to_ints(pc.list_value_length(cells))
-    return from_cells(cells.flatten(), widths, np.arange(row, row + len(lines)), name)
+def _ragged_rows(text: str, separator: str, row: int) -> Grid | None:
+    """For a block whose every line is one row: make the rows even by adding separators."""
+    content = np.frombuffer(text.encode(), dtype=np.uint8)
+    quoted = np.logical_xor.accumulate(content == ord('"'))
+    ends = np.flatnonzero(content == ord("\n"))
+    separators = np.flatnonzero((content == ord(separator)) & ~quoted)
+    widths = np.diff(np.searchsorted(separators, ends), prepend=0) + 1
+    if quoted[ends].any() or widths.max() * len(ends) > limits.MAX_SHEET_CELLS:
+        return None
+    even = np.insert(content, np.repeat(ends, widths.max() - widths), ord(separator))
+    grid = _even_rows(even.tobytes().decode(), separator, row, len(ends))
+    return replace(grid, widths=widths) if grid and len(grid.columns) == widths.max() else None
 
 
 def _any_rows(text: str, separator: str, row: int, name: str) -> tuple[Grid, str]:

@@ -44,22 +44,16 @@ class Grid:
         ]
 
 
-def from_cells(cells: pa.Array, widths: Ints, rows: Ints, name: str) -> Grid:
-    """The grid of cells that are listed row after row."""
-    width = int(widths.max(initial=0))
-    limits.refuse_above(limits.MAX_COLUMNS, width, "columns", name, "Delete those not needed.")
-    fix = f"Check row {rows[np.argmax(widths)] if width else 1}, which is the widest."
-    limits.refuse_above(limits.MAX_SHEET_CELLS, width * len(rows), "cells", name, fix)
-    starts = np.cumsum(widths) - widths
-    padded = pa.concat_arrays([cells, strings([""])])
-    columns = [
-        padded.take(from_ints(np.where(place < widths, starts + place, len(cells))))
-        for place in range(width)
-    ]
-    return Grid(columns, rows, widths)
-
-
 def from_rows(records: Sequence[Sequence[str]], rows: Sequence[int], name: str) -> Grid:
     widths = np.fromiter(map(len, records), np.int64, len(records))
-    cells = strings(list(chain.from_iterable(records)))
-    return from_cells(cells, widths, np.array(rows, dtype=np.int64), name)
+    width = int(widths.max(initial=0))
+    limits.refuse_above(limits.MAX_COLUMNS, width, "columns", name, "Delete those not needed.")
+    fix = f"Check row {rows[int(np.argmax(widths))] if width else 1}, which is the widest."
+    limits.refuse_above(limits.MAX_SHEET_CELLS, width * len(rows), "cells", name, fix)
+    starts = np.cumsum(widths) - widths
+    cells = strings([*chain.from_iterable(records), ""])
+    columns = [
+        cells.take(from_ints(np.where(place < widths, starts + place, len(cells) - 1)))
+        for place in range(width)
+    ]
+    return Grid(columns, np.array(rows, dtype=np.int64), widths)

@@ -11,6 +11,7 @@ from ttopt.io.table.options import how_to_set
 from ttopt.io.table.source import Source
 from ttopt.model.arrays import Floats
 
+_SHORT = {mark: re.compile(rf"\d{{1,20}}(\{mark}\d*)?") for mark in ".,"}  # the usual case
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = {
     ".": re.compile(
@@ -24,6 +25,8 @@ _NARROW = {0xFF01 + i: 0x21 + i for i in range(94)} | {0x2212: 0x2D, 0x2009: 0x2
 
 def parse_number(text: str, decimal: str) -> float:
     """The finite number that a text is with this decimal mark, or else NaN."""
+    if _SHORT[decimal].fullmatch(text):
+        return float(text.replace(",", "."))
     if not text.isascii():
         text = text.translate(_NARROW)
     other = "," if decimal == "." else "."

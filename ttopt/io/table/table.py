@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ttopt.errors import InputError, did_you_mean
-from ttopt.io.table.clocks import NO_TIME, parse_clocks
+from ttopt.io.table.clocks import NO_TIME, parse_clocks, plain_clocks
 from ttopt.io.table.dates import parse_stamps
 from ttopt.io.table.numbers import parse_number, parse_numbers
 from ttopt.io.table.source import Source
@@ -147,8 +147,11 @@ class Table:
 
     def try_clocks(self, column: str | int) -> tuple[Ints, Bools]:
         """Seconds after midnight, -1 in the bad rows, and the mask of those."""
-        codes, texts = self.labels(column)
-        times_s = parse_clocks(texts)[codes]
+        cells = self.cells(column)
+        times_s = plain_clocks(cells)
+        if times_s is None:
+            codes, texts = distinct(cells)
+            times_s = parse_clocks(texts)[codes]
         return times_s, times_s == NO_TIME
 
     def clocks(self, column: str | int, *, empty: int | None = None) -> Ints:
