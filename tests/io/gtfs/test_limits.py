@@ -34,6 +34,12 @@ def test_short_trips_that_never_come_back_do_not_swell_the_fleet(feed, read):
     assert "would need 8" in limits.origins["fleet"]
 
 
+def test_a_line_of_mostly_short_trips_warns_that_the_gain_may_be_overstated(feed, read):
+    short = ["A 8:10, B 8:15", "A 8:30, B 8:35", "B 8:20, A 8:25"]
+    with pytest.warns(UserWarning, match=r"whole line \(1 up, 1 down\).*overstated"):
+        read(feed("A 8:00, B 8:05, C 8:10", "C 8:00, B 8:05, A 8:10", *short))
+
+
 def test_the_times_add_up_to_the_median_trip(feed, read):
     """Each trip is held a minute on another link, so that no link's median shows a hold."""
     held = ["A 8:00, B 8:03, C 8:05, D 8:07", "A 8:10, B 8:12, C 8:15, D 8:17"]

@@ -35,7 +35,7 @@ def table(path):
     ],
 )
 def test_a_real_route_is_a_solvable_problem_and_survives_export(
-    data, read, as_problem, errors, tmp_path, case, expected
+    data, read, as_problem, errors, rows, tmp_path, case, expected
 ):
     name, routes, date = case
     imported = read(data / "inputs" / name, routes, date)
@@ -44,6 +44,7 @@ def test_a_real_route_is_a_solvable_problem_and_survives_export(
     assert Lattice.of(problem).fullest.shape == (2, problem.service.max_trips)
     export_feed(tmp_path / "new.zip", problem, problem.baseline, Details())
     assert errors(tmp_path / "new.zip") == set()
+    assert all(row["trip_id"].isascii() for row in rows(tmp_path / "new.zip", "trips.txt"))
     again = read(tmp_path / "new.zip", routes, date)
     assert trips(again.operated.timetable) == trips(imported.operated.timetable)
     assert again.source == imported.source

@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -57,7 +58,8 @@ def _trips(
     """The rows of trips.txt and stop_times.txt. A block is one train's day."""
     line = problem.line
     trains, clock_s = vehicles(line, timetable), timetable.clock_s(line)
-    prefix = f"{source.route_ids[0]}-{service_id}"  # ids stay apart when feeds are merged
+    # The route keeps new ids apart when feeds are merged. GTFS recommends ASCII for them.
+    prefix = f"{quote(source.route_ids[0])}-{service_id}"
     trips, stop_times = [], []
     numbers = [0, 0]
     for index in np.lexsort((timetable.departure_s, timetable.direction)):

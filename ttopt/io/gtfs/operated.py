@@ -135,6 +135,8 @@ def _warn_of_oddities(line: Line, timetable: Timetable) -> None:
         each = (f"{full[timetable.direction == way].sum()} {DIRECTIONS[way]}" for way in (UP, DOWN))
         warnings.warn(
             f"Few trips run the whole line ({', '.join(each)}), but every trip that a search "
-            "makes does. To plan the busy section alone, use --from and --to.",
+            "makes does. Riders beyond the short trips' ends wait for those few in the baseline, "
+            "so the gain is overstated if other routes serve them. To plan the busy section alone, "
+            "use --from and --to.",
             stacklevel=2,
         )
