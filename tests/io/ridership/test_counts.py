@@ -26,6 +26,7 @@ def added(rows, *places):
     [
         "STATION,07:00 Hrs To 08:00 Hrs,08:00 Hrs To Last train,TOTAL\n11-A,30,10,40\n12-B,6,2,8\n",
         "station,7,8\nA,30,10\nB,6,2\nTotal,36,12\n",
+        "date,station,7,8\n2025-08-06,A,30,10\n2025-08-06,B,6,2\nTotal,,36,12\n",
         "Halt,7-8 AM,8-9 AM\nA,30,10\nB,6,2\n",
         "station,hour,entries\nA,7,30.0\nA,8,10.0\nB,7,6.0\nB,8,2.0\n",
         "station,time,count\nA,7:00,30\nA,8:00,10\nB,7:00,6\nB,8:00,2\n",

@@ -1,11 +1,13 @@
 """Operators' own files. They are not ours to bundle, so these tests need TTOPT_TEST_DATA."""
 
-from pathlib import Path
-
+import numpy as np
 import pandas as pd
 import pytest
 
+from ttopt.io.demand import read_demand
 from ttopt.io.ridership.counts import import_counts
+from ttopt.io.ridership.network import rides_s
+from ttopt.io.stations import read_stations
 
 YELLOW = (
     "station\nRashtreeya Vidyalaya Road\nRagigudda\nJayadeva Hospital\nBTM Layout\n"
@@ -97,7 +99,7 @@ def test_oyster_taps_pair_up(imported, data):
 
 
 def test_hangzhou_entries_and_exits_are_met(data, tmp_path):
-    file, stations = data / "inputs/hangzhou-counts.csv", Path(tmp_path / "stations.csv")
+    file, stations = data / "inputs/hangzhou-counts.csv", tmp_path / "stations.csv"
     stations.write_text("station\n" + "\n".join(map(str, range(81))))
     demand = import_counts(file, stations).demand
     assert demand.passengers.sum() == pytest.approx(1_207_951, abs=0.1)
@@ -111,3 +113,40 @@ def test_hangzhou_entries_and_exits_are_met(data, tmp_path):
 def test_the_bundled_demand_rounds_to_the_published_case(data, configs):
     known = demand_rows(data / "cases/yizhuang/demand.csv")
     assert demand_rows(configs / "yizhuang/demand.csv") == pytest.approx(known, abs=5.01e-4)
+
+
+@pytest.mark.parametrize(
+    ("case", "with_exits", "error", "peak"),
+    [
+        ("green", False, 0.14, 0.91),
+        ("green", True, 0.05, 1.01),
+        ("purple", False, 0.22, 0.82),
+        ("purple", True, 0.14, 0.99),
+    ],
+)
+def test_estimated_loads_are_near_the_real_ones(data, tmp_path, case, with_exits, error, peak):
+    stations = data / f"cases/bengaluru-{case}/stations.csv"
+    line = read_stations(stations)
+    size, hours = len(line.stations), 26
+
+    def by_hour(demand):
+        trips = np.zeros((size, size, hours))
+        cells = (demand.origin, demand.destination, demand.start_s // 3600)
+        np.add.at(trips, cells, demand.passengers)
+        return trips
+
+    def loads(trips):
+        crossing = [(trips[:i, i:], trips[i:, :i]) for i in range(1, size)]
+        return np.array([[way.sum((0, 1)) for way in link] for link in crossing])
+
+    real = by_hour(read_demand(stations.with_name("demand.csv"), line))
+    ride_h = rides_s(line)[:, :, None] / 3600
+    exits = sum(np.roll(real * (1 - abs(ride_h - h)).clip(0), h, 2).sum(0) for h in range(3))
+    for name, counts in (("entries", real.sum(1)), ("exits", exits.round(4))):
+        table = pd.DataFrame(counts, pd.Index(line.stations, name="station"))
+        table.to_csv(tmp_path / f"{name}.csv")
+    exits_file = tmp_path / "exits.csv" if with_exits else None
+    estimate = import_counts(tmp_path / "entries.csv", stations, exits=exits_file).demand
+    found, wanted = loads(by_hour(estimate)), loads(real)
+    assert abs(found - wanted).sum() / wanted.sum() == pytest.approx(error, abs=0.005)
+    assert found.max() / wanted.max() == pytest.approx(peak, abs=0.005)

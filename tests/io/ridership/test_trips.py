@@ -24,6 +24,7 @@ def dropped(result):
     [
         "Date,Hour,Origin Station,Destination Station,Ridership\n2025-08-06,7,A,C,5\n",
         "origin,destination,start,end,passengers\nA,C,7:00,8:00,2\nA,C,07:00,07:59,3\n",
+        "date,o,d,hour,count\n2025-08-06,A,C,7,5\nTotal,,,,5\n",
         "from,to,period,trips\nA,C,07:00-08:00,5.0\n",
         "start,end,from,to,count\nA,C,7:00,8:00,5\n",
         "o,d,start,end,pax\nA,C,2025-08-06 07:00,2025-08-06 08:00,5\n",
@@ -272,6 +273,20 @@ def test_card_numbers_reach_no_output(demand, text, flags, style):
     written = Path("out.csv").read_text() if result.status == 0 else ""
     assert result.status in (0, 2)
     assert CARD[:6] not in result.out + result.err + written
+
+
+def test_a_broken_byte_is_reported_without_its_card(imported):
+    rows = f"{TRIPS}1,Sé,Sé,7:01\n{CARD},A".encode("utf-8-sig") + b"\xeb,B,7:01\n"
+    Path("in.csv").write_bytes(rows)
+    message = imported("demand", "in.csv").err
+    assert "row 3" in message
+    assert CARD[-4:] not in message
+
+
+def test_dates_written_as_bare_numbers_are_found_without_a_header(demand):
+    taps = ("7:01,IN,1,A", "7:02,IN,2,A", "7:11,OUT,1,B", "7:12,OUT,2,B")
+    text = "".join(f"{day},{tap}\n" for day in (20250806, 20250807) for tap in taps)
+    assert list(demand(text, "--date=2025-08-07").rows.values()) == [2]
 
 
 def test_nothing_is_overwritten_unasked(cli, demand):

@@ -55,6 +55,7 @@ TAP_IN = {"in", "i", "entry", "entries", "enter", "on", "tapin", "checkin", "tou
 TAP_IN |= {"board", "boarding", "进站", "入站", "地铁入站"}
 TAP_OUT = {"out", "o", "exit", "exits", "off", "tapout", "checkout", "touchoff", "endtrip"}
 TAP_OUT |= {"alight", "alighting", "出站", "地铁出站"}
+_TOTALS = {"total", "totals", "total:", "grand total", "sum", "合计", "总计"}
 _DAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?", re.IGNORECASE)
 _SAMPLE_ROWS = 2_000
 
@@ -149,10 +150,16 @@ class Columns:
         return any(self._mostly(place, ~bad) for bad in found)
 
     def holds_days(self, place: int) -> bool:
-        """Whether the cells are days beyond doubt: 45875 is a date only under such a header."""
+        """Whether the cells are days. Bare numbers, like 45875, must be a few within a year."""
         if self.share(place, _DAY.fullmatch) > 0.5:
             return True
-        return self.share(place, str.isdigit) < 0.5 and self.time_kind(place) == "date"
+        if self.time_kind(place) != "date":
+            return False
+        if self.share(place, str.isdigit) < 0.5:
+            return True
+        dates, bad = self.sample.try_dates(place, day_first=True)
+        days = np.unique(dates[~bad].astype(np.int64))
+        return bool(days[-1] - days[0] <= 366 and 3 * len(days) <= len(self.sample))
 
     def holds_times(self, place: int) -> bool:
         return self.time_kind(place) in ("clock", "stamp", "span")
@@ -222,3 +229,12 @@ def tap_kinds(table: Table, place: int, tap_in: str | None) -> tuple[Bools, Bool
         kinds = [(word == fold(tap_in), word not in ("", fold(tap_in))) for word in words]
     enters, leaves = np.array(kinds, dtype=np.bool_).reshape(-1, 2)[codes].T
     return enters, leaves
+
+
+def total_rows(table: Table) -> Bools:
+    """Which rows are marked as a total in one of their first cells."""
+    marked = np.zeros(len(table), dtype=np.bool_)
+    for place in range(min(len(table.columns), 3)):
+        codes, texts = table.labels(place)
+        marked |= np.array([text.casefold() in _TOTALS for text in texts], dtype=np.bool_)[codes]
+    return marked

@@ -11,11 +11,11 @@ import numpy as np
 from ttopt.errors import InputError
 from ttopt.io import limits
 from ttopt.io.ridership.binning import require_length_s
-from ttopt.io.ridership.columns import HEADERS, Columns, tap_kinds
+from ttopt.io.ridership.columns import HEADERS, Columns, tap_kinds, total_rows
 from ttopt.io.ridership.fitting import Counts
 from ttopt.io.ridership.ledger import Ledger
 from ttopt.io.ridership.lines import HOW_TO_ALIAS, Matches, match_names
-from ttopt.io.ridership.names import BLANK, UNKNOWN, Names, totals
+from ttopt.io.ridership.names import BLANK, UNKNOWN, Names
 from ttopt.io.ridership.spans import HOUR_S, OPEN, parse_span, spacing_s
 from ttopt.io.ridership.when import DayOptions, When, guess_end, guess_times
 from ttopt.io.table import Table
@@ -63,16 +63,23 @@ def read_gates(
     ledger = Ledger(table.name, table.rows, values.sum(1))
     codes, texts = table.labels(columns["station"])
     station = np.array(names.find(texts), dtype=np.int64)[codes]
-    ledger.drop("a total", totals(texts)[codes] & (station < 0))
+    day, start_s, end_s, bad = when.read(table)
+    ledger.drop("a total", total_rows(table) & (bad | (station < 0)))
     ledger.drop("no station", station == BLANK)
     if "tap" in columns:
         enters, leaves = tap_kinds(table, columns["tap"], None)
         table.refuse(ledger.kept & ~enters & ~leaves, columns["tap"], 'is neither "in" nor "out".')
         ledger.drop(*(("exits", leaves) if side == "entries" else ("entries", enters)))
 
-    day, start_s, end_s, bad = _times(table, when, wide, interval_s, ledger.kept)
     for index in np.flatnonzero(bad & ledger.kept)[:1]:
         raise InputError(when.fault(table, int(index)))
+    if wide:  # a row is one day of service, so its date stays
+        start_s, end_s = _header_intervals(table.name, list(wide.values()), interval_s)
+        _, start_s, end_s = when.to_service_day(np.zeros_like(start_s), start_s, end_s)
+    else:
+        end_s = _row_ends(table.name, start_s, end_s, ledger.kept, interval_s)
+        start_s, end_s = start_s[:, None], end_s[:, None]
+    start_s, end_s = np.broadcast_to(start_s, values.shape), np.broadcast_to(end_s, values.shape)
     when.note(day[ledger.kept])
     date = when.choose(day, ledger, ledger.kept)
     day_passengers = float(ledger.passengers.sum(where=ledger.kept))
@@ -131,7 +138,7 @@ def _guess_columns(
         if (span := parse_span(table.columns[place]))
         and not (table.columns[place] == str(place + 1) and table.is_empty(place).all())
     }
-    if len(spans) > 1 and side not in columns:
+    if len(spans) > 1 and not {side, "time", "hour"} & set(columns.places):
         columns.by_header("total")
         columns.by_header("date")
         columns.by_cells("date", columns.holds_days)
@@ -146,29 +153,13 @@ def _guess_columns(
     return columns, {}
 
 
-def _times(
-    table: Table,
-    when: When,
-    wide: Mapping[int, tuple[int, int]],
-    interval_s: int | None,
-    kept: Bools,
-) -> tuple[Ints, Ints, Ints, Bools]:
-    """Each row's day, the start and end [rows, columns] of its counts, and the unreadable rows."""
-    if when.clock_role and not wide:
-        day, start_s, end_s, bad = when.read(table)
-        if (end_s[kept & ~bad] == OPEN).any():
-            step_s = spacing_s(start_s[kept & ~bad])
-            length_s = interval_s or require_length_s(table.name, step_s)
-            end_s = np.where(end_s == OPEN, start_s + length_s, end_s)
-        elif interval_s:
-            raise InputError(f"{table.name} has its own intervals. Leave out --interval.")
-        return day, start_s[:, None], end_s[:, None], bad
-    day, bad = when.days(table)
-    start_s = end_s = np.zeros(1, dtype=np.int64)
-    if wide:  # a row is one day of service, so its date stays
-        start_s, end_s = _header_intervals(table.name, list(wide.values()), interval_s)
-        _, start_s, end_s = when.to_service_day(np.zeros_like(start_s), start_s, end_s)
-    return day, np.tile(start_s, (len(table), 1)), np.tile(end_s, (len(table), 1)), bad
+def _row_ends(name: str, start_s: Ints, end_s: Ints, kept: Bools, interval_s: int | None) -> Ints:
+    if (end_s[kept] == OPEN).any():
+        length_s = interval_s or require_length_s(name, spacing_s(start_s[kept]))
+        return np.where(end_s == OPEN, start_s + length_s, end_s)
+    if interval_s:
+        raise InputError(f"{name} has its own intervals, or none. Leave out --interval.")
+    return end_s
 
 
 def _header_intervals(

@@ -5,14 +5,9 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from ttopt.model.arrays import Bools
-
 UNKNOWN, BLANK = -1, -2
 _CODE = re.compile(r"^\d+\s*[-_:]\s*(?=\D)")
 _NO_STATION = {"", "unfinished", "unstarted", "notapplicable", "unknown", "null", "none", "na"}
-_TOTALS = {"total", "totals", "grandtotal", "sum", "合计", "总计"}
 _CARD_LIKE = re.compile(r"(\d[ -]?){5,}|\b(?=[a-z]*\d)[0-9a-z]{8,}\b", re.IGNORECASE)
 
 
@@ -35,13 +30,9 @@ def bare(name: str) -> str:
 
 def shown(value: str) -> str:
     """A cell of a fare-card file as a message may quote it: never one that could be a card."""
+    printable = "".join(x if x.isprintable() else repr(x)[1:-1] for x in value[:80])
     hidden = _CARD_LIKE.search(re.sub(r"\b\d{4}-\d\d-\d\d(?!\d)", ":", value))
-    return "(hidden: it could be a card number)" if hidden else f'"{value[:80]}"'
-
-
-def totals(names: Sequence[str]) -> Bools:
-    """Which names mark a row of totals."""
-    return np.array([fold(name) in _TOTALS for name in names], dtype=np.bool_)
+    return "(hidden: it could be a card number)" if hidden else f'"{printable}"'
 
 
 class Names:

@@ -13,9 +13,9 @@ import pandas as pd
 
 from ttopt.errors import InputError
 from ttopt.io import limits
-from ttopt.io.ridership.columns import EXPECTED, Columns, tap_kinds
+from ttopt.io.ridership.columns import EXPECTED, Columns, tap_kinds, total_rows
 from ttopt.io.ridership.ledger import Dropped, Ledger
-from ttopt.io.ridership.names import Names, shown, totals
+from ttopt.io.ridership.names import Names, shown
 from ttopt.io.ridership.when import OTHER_DAY, DayOptions, When, guess_end, guess_times
 from ttopt.io.table import ReadOptions, Table, read_chunks
 from ttopt.model.arrays import Floats
@@ -73,8 +73,10 @@ def read_records(
                 local, texts = table.labels(columns[role])
                 places = [codes.setdefault(text, len(codes)) for text in texts]
                 arrays[role] = np.array(places, dtype=np.int64)[local]
-                if "passengers" in columns:
-                    ledger.drop("a total", bad & totals(texts)[local])
+        if bad.any():
+            marked = np.zeros_like(bad)
+            marked[bad] = total_rows(table.take(bad))
+            ledger.drop("a total", marked)
         fix = "Check the columns of the stations."
         limits.refuse_above(MAX_NAMES, len(codes), "station names", table.name, fix)
         compact: dict[str, np.ndarray] = {key: x.astype(np.int32) for key, x in arrays.items()}
@@ -111,8 +113,11 @@ def _chunks(
         yield from read_chunks(
             path, options, expect=expect, known=names.stations, header=None, ragged=True
         )
-    except InputError as error:  # the reader quotes the row, and so its card
-        raise InputError(re.sub(r"(?<=is not closed) in: .*\n", ". ", str(error))) from None
+    except InputError as error:  # the reader may quote part of a row, and so its card
+        message = re.sub(r"(?<=is not closed) in: .*\n", ". ", str(error))
+        message = re.sub(r' after ".*"(?= is not in the encoding)', "", message, flags=re.DOTALL)
+        message = re.sub(r'"([^"]*)"', lambda quoted: shown(quoted[1]), message)
+        raise InputError(message) from None
 
 
 def _guess_columns(
@@ -140,27 +145,23 @@ def _guess_columns(
             why = "For a file with a row a tap, name the card, station and tap instead. "
             columns.require("origin", "destination", why=why)
         columns.require("tap", why="For counts at the gates, use ttopt import counts instead. ")
+        columns.by_cells("station", known)
     guess_times(columns)
     if "hour" not in columns:
         columns.require("time", why="Times are H:MM; for whole hours use --column hour=HEADER. ")
     if "tap" in columns:
-        columns.by_cells("station", known)
-        columns.by_cells("card", lambda place: _could_be_cards(columns, place))
+        taps = table.take(np.logical_or(*tap_kinds(table, columns["tap"], tap_in)))
+        columns.by_cells("card", lambda i: _could_be_cards(taps, i) and not columns.holds_times(i))
         columns.require("station", "card")
     elif "card" not in columns and "passengers" in columns:
         guess_end(columns)
     return columns
 
 
-def _could_be_cards(columns: Columns, place: int) -> bool:
+def _could_be_cards(taps: Table, place: int) -> bool:
     """Whether a column is always filled, with many values, most of which come more than once."""
-    cells = columns.table.cells(place)
-    values = len(cells.unique())
-    return (
-        max(2, len(cells) / 20) <= values <= 0.75 * len(cells)
-        and not columns.table.is_empty(place).any()
-        and not columns.holds_times(place)
-    )
+    values = len(taps.cells(place).unique())
+    return max(2, len(taps) / 20) <= values <= 0.75 * len(taps) and not taps.is_empty(place).any()
 
 
 def _passengers(table: Table, columns: Columns) -> Floats:

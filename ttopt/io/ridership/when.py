@@ -93,12 +93,15 @@ class When:
 
     def read(self, table: Table) -> tuple[Ints, Ints, Ints, Bools]:
         """Each row's day, start and end (or OPEN), and whether any of them is unreadable."""
-        end_s = np.full(len(table), OPEN)
+        if self.clock_role is None:  # the row is of a whole day
+            day, bad = self._days(table)
+            return day, np.zeros_like(day), np.zeros_like(day), bad
         if self.kind == "stamp":
+            end_s = np.full(len(table), OPEN)
             seconds, bad = self._stamps(table, "time")
             day, start_s = np.divmod(seconds, DAY_S)
         else:
-            day, bad = self.days(table)
+            day, bad = self._days(table)
             start_s, end_s, bad_time = self._times(table)
             bad = bad | bad_time
         if "end" in self.columns:
@@ -108,17 +111,6 @@ class When:
         bad = bad | ((end_s != OPEN) & (end_s <= start_s))
         day, start_s, end_s = self.to_service_day(day, start_s, end_s)
         return day, start_s, end_s, bad
-
-    def days(self, table: Table) -> tuple[Ints, Bools]:
-        if self.day_role is None:
-            return np.zeros(len(table), dtype=np.int64), np.zeros(len(table), dtype=np.bool_)
-        if self.dated:
-            codes, _ = table.labels(self.columns["date"])  # few, so each is read only once
-            seconds, bad = self._stamps(table.take(np.unique(codes, return_index=True)[1]), "date")
-            return seconds[codes] // DAY_S, bad[codes]
-        codes, texts = table.labels(self.columns["date"])
-        days = np.array([self._label(text) for text in texts], dtype=np.int64)
-        return days[codes], table.is_empty(self.columns["date"])
 
     def to_service_day(self, day: Ints, start_s: Ints, end_s: Ints) -> tuple[Ints, Ints, Ints]:
         """Move times before the day's start past 24:00, and calendar dates back with them."""
@@ -163,6 +155,17 @@ class When:
             f"{table.where(index)}: cannot read {cells}. Write dates as YYYY-MM-DD, times as H:MM "
             f"or H:MM:SS{', and each end after its start' if 'end' in roles else ''}."
         )
+
+    def _days(self, table: Table) -> tuple[Ints, Bools]:
+        if self.day_role is None:
+            return np.zeros(len(table), dtype=np.int64), np.zeros(len(table), dtype=np.bool_)
+        if self.dated:
+            codes, _ = table.labels(self.columns["date"])  # few, so each is read only once
+            seconds, bad = self._stamps(table.take(np.unique(codes, return_index=True)[1]), "date")
+            return seconds[codes] // DAY_S, bad[codes]
+        codes, texts = table.labels(self.columns["date"])
+        days = np.array([self._label(text) for text in texts], dtype=np.int64)
+        return days[codes], table.is_empty(self.columns["date"])
 
     def _times(self, table: Table) -> tuple[Ints, Ints, Bools]:
         assert self.clock_role is not None
