@@ -1,0 +1,109 @@
+"""`ttopt sweep`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from . import common, study
+from .display import print_table
+
+
+def sweep(
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="TABLE.KEY=A,B,C",
+            help="A key and its values. Repeat it to try every combination.",
+        ),
+    ],
+    problem: common.ProblemPath = None,
+    method: common.Method = None,
+    objective: common.Objective = None,
+    days: common.Days = None,
+    device: common.Device = None,
+    seed: common.Seed = None,
+    time_limit: common.TimeLimit = None,
+    generations: Annotated[
+        int | None, typer.Option(help="Run this many generations, or gradient steps.")
+    ] = None,
+    population: Annotated[
+        int | None, typer.Option(help="Timetables in a generation, or gradient starts.")
+    ] = None,
+    cold: common.Cold = False,
+    start: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A timetable to start from.")
+    ] = None,
+    wage: Annotated[
+        float | None, typer.Option(help="A commuter's pay for a day.", show_default="200")
+    ] = None,
+    commuter_share: Annotated[
+        float | None, typer.Option(help="The share of passengers who work.", show_default="0.5")
+    ] = None,
+    trip_cost: Annotated[
+        float | None, typer.Option(help="The cost of one round trip.", show_default="50000")
+    ] = None,
+    overrides: common.Overrides = None,
+    cluster: study.Cluster = None,
+    out: study.StudyFolder = None,
+    force: common.Force = False,
+    as_json: common.AsJson = False,
+) -> None:
+    """See what more trips, more trains or any other change buys, and its social profit."""
+    from ttopt.search.settings import SearchSettings
+    from ttopt.studies.profit import Prices
+    from ttopt.studies.sweep import parse_vary
+    from ttopt.studies.sweep import sweep as swept
+
+    options = common.given(
+        method=method,
+        objective=objective,
+        days=days,
+        device=device,
+        seed=seed,
+        time_limit=time_limit,
+        generations=generations,
+        population=population,
+    )
+    settings = SearchSettings(cold=cold, **options)
+    prices = Prices(**common.given(wage=wage, commuter_share=commuter_share, trip_cost=trip_cost))
+    changes = common.pairs(overrides, "--set")
+    with study.venue(out, force, cluster) as venue:
+        folder, summary = swept(problem, parse_vary(vary), settings, prices, venue, changes, start)
+    if as_json:
+        common.print_json(summary)
+    else:
+        _print(summary)
+    (common.err if as_json else common.out).print(f"Written to {folder}")
+
+
+def _print(summary: dict[str, Any]) -> None:
+    from ttopt.studies.sweep import label, shown
+
+    rows = []
+    for run in summary["runs"]:
+        metrics = run["metrics"]
+        each = (metrics[name] / (metrics["passengers"] or 1) for name in ("energy_kj", "wait_min"))
+        rows.append(
+            [
+                ", ".join(map(shown, run["values"].values())),
+                *(str(metrics[name]) for name in ("trips_up", "fleet")),
+                *(f"{value:,.2f}" for value in each),
+                f"{metrics['left_behind']:,.0f}",
+                f"{run['gap']:.2%}",
+                f"{run['social_profit']:+,.0f}",
+            ]
+        )
+    keys = ",\n".join(key.rpartition(".")[2] for key in summary["vary"])
+    header = keys, "Trips", "Trains", "kJ\neach", "Wait\n(min)", "Left\nbehind", "Gap", "Profit"
+    print_table(summary["name"], header, rows)
+    lines = [f"No run at {label(p['values'])}. {p['reason']}" for p in summary["infeasible"]]
+    for group in summary["groups"]:
+        if best := group["most_profitable"]:
+            among = f" with {label(group['values'])}" if group["values"] else ""
+            lines.append(
+                f"Most profitable{among}: {best['trips']} trips each way, at "
+                f"{label(best['values'])} ({best['social_profit']:+,.0f} a day)."
+            )
+    for line in *lines, *summary["notes"]:
+        common.out.print(line)
