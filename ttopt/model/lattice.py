@@ -126,11 +126,27 @@ def to_timetable(problem: Problem, slots: Ints) -> Timetable:
     return Timetable.full_length(problem.line, up_s + after_s[0], down_s + after_s[-1])
 
 
+def unusable_trips(problem: Problem, lattice: Lattice, trips: int) -> str | None:
+    """Why at most `trips` can run, if that is fewer than the problem allows."""
+    service = problem.service
+    if trips == service.max_trips:
+        return None
+    reason = f"the fleet and the headway limits allow only {trips}"
+    if trips == min(lattice.spans) // lattice.min_gap + 1:
+        reason = _room(lattice, service.step_s)
+    return f"service.max_trips is {service.max_trips}, but {reason}. The search plans no more."
+
+
+def _room(lattice: Lattice, step_s: int) -> str:
+    return (
+        f"{duration(min(lattice.spans) * step_s)} at a headway of at least "
+        f"{duration(lattice.min_gap * step_s)} holds only {lattice.max_trips}"
+    )
+
+
 def _conflict(lattice: Lattice, problem: Problem) -> str | None:
     service = problem.service
-    shortest, longest = (
-        duration(gap * service.step_s) for gap in (lattice.min_gap, lattice.max_gap)
-    )
+    longest = duration(lattice.max_gap * service.step_s)
     if lattice.min_gap > lattice.max_gap:
         return (
             f"no multiple of service.step_s = {service.step_s} lies between the minimum headway "
@@ -144,8 +160,7 @@ def _conflict(lattice: Lattice, problem: Problem) -> str | None:
         return f"{need}, but service.max_trips is {service.max_trips}."
     if lattice.least_trips > lattice.max_trips:
         return (
-            f"{need}, but {duration(min(lattice.spans) * service.step_s)} at a headway of at "
-            f"least {shortest} holds only {lattice.max_trips}. Widen the headway limits or "
+            f"{need}, but {_room(lattice, service.step_s)}. Widen the headway limits or "
             "service.first_within_s."
         )
     if lattice.fullest is not None:

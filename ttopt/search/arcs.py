@@ -1,8 +1,8 @@
-"""Pair costs that no timetable can undercut, even when trains overflow.
+"""The inner loops of `Pricing`.
 
-docs/bound.md gives the argument. A *level* is a ceiling on how many people, left behind by the
-previous train, need any one link. A *toll* is a price for each passenger carried over a link; it
-makes those who are left behind pay for the ride that they take later.
+A *level* is a ceiling on how many people, left behind by the previous train, need any one link.
+A *toll* is a price for each passenger carried over a link; it makes those who are left behind pay
+for the ride that they take later.
 """
 
 import numpy as np
@@ -33,7 +33,7 @@ def fill_arcs(
 
     overload [slot, gap] rises to the most by which new arrivals alone exceed a train's capacity.
     `ideal` [slot, link] is the load at which the energy, less the toll, is least. `delay` [slot]
-    is the least that waiting for the next train costs one person. `kink` is the drop in the
+    is the least that missing this train costs one person. `kink` is the drop in the
     platform curve's slope at its free places.
     """
     arrived, area, run_min = t.arrived[lane], t.area[lane], t.run_min[lane % 2]

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from ttopt.search.ga import Ga, joined
+from ttopt.search.graph import meets
 from ttopt.search.method import State
 from ttopt.search.program import Program, Solution
 
@@ -46,11 +47,13 @@ class Exact(Ga):
 
     def _without_overflow(self) -> Solution:
         context, graph = self.context, self.context.graph
-        path = np.stack(graph.paths)
-        arcs = np.arange(len(path))[:, None], path, np.diff(path, prepend=0)
-        cost = float(graph.arcs[arcs].sum())
+        path, pricing = np.stack(graph.paths), graph.pricing
         keeps_fleet = context.rules.kept(context.padded(path)[None]).item()
-        if keeps_fleet and graph.roomy[arcs].all() and graph.met_by(cost, graph.without_overflow):
+        if (
+            keeps_fleet
+            and not graph.path_overflows
+            and meets(graph.path_cost, graph.without_overflow)
+        ):
             return Solution(path, graph.without_overflow)
-        program = Program(context.lattice, context.trips, graph.arcs, graph.roomy)
+        program = Program(context.lattice, context.trips, pricing.uncapped, pricing.roomy)
         return program.solved(context.seconds_left * 0.7)

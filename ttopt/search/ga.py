@@ -7,6 +7,7 @@ from torch import Tensor
 from ttopt.search import operators
 from ttopt.search.anneal import annealed
 from ttopt.search.context import Context, trimmed
+from ttopt.search.graph import meets
 from ttopt.search.method import Method, State
 from ttopt.search.seeds import warm_starts
 from ttopt.simulate.jit import in_parallel
@@ -35,7 +36,7 @@ class Ga(Method):
         return state | {"slots": slots, "costs": costs}
 
     def done(self, state: State, generation: int, stalled: int) -> str | None:
-        if self.context.graph.met_by(float(state["costs"][0]), self.proven(state)):
+        if meets(float(state["costs"][0]), self.proven(state)):
             return "bound"
         return "stall" if stalled >= PATIENCE else None
 

@@ -1,6 +1,7 @@
 """Shortest paths through one row's slots, by dynamic programming."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.lattice import Lattice
@@ -10,7 +11,7 @@ FAR = 1e300
 
 
 def cheapest(
-    lattice: Lattice, row: int, arcs: Floats, moves: Ints, prices: Floats, lowest: int = 0
+    lattice: Lattice, row: int, arcs: Floats, moves: NDArray[np.int8], prices: Floats, lowest: int
 ) -> tuple[float, Ints]:
     """The least cost of any number of trips, each paying its slot's price; and their slots.
 
@@ -45,7 +46,7 @@ def traced(back: Ints, trips: int) -> Ints:
 @compiled
 def _by_level(
     arcs: Floats,
-    moves: Ints,
+    moves: NDArray[np.int8],
     prices: Floats,
     min_gap: int,
     max_gap: int,

@@ -1,23 +1,28 @@
 """The loop that drives every method: history, stopping, and the final scores."""
 
 import time
+import warnings
 from collections.abc import Callable
 
 import torch
 
-from ttopt.model.lattice import to_timetable
+from ttopt.errors import InputError
+from ttopt.model.lattice import to_timetable, unusable_trips
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 from ttopt.search.context import Context, trimmed
 from ttopt.search.exact import Exact
 from ttopt.search.ga import Ga
 from ttopt.search.gradient import Gradient
+from ttopt.search.graph import meets
 from ttopt.search.method import Method, State
 from ttopt.search.paper_ga import PaperGa
 from ttopt.search.result import Progress, Result, Snapshot
 from ttopt.search.settings import SearchSettings
 from ttopt.search.warmup import warm_up
 from ttopt.simulate.metrics import evaluate
+
+GRID_ERROR = 5e-4  # the most by which an optimum's reported cost may exceed the bound
 
 _METHODS: dict[str, type[Method]] = {
     "ga": Ga,
@@ -72,6 +77,10 @@ def search(
 ) -> Result:
     context = Context(problem, settings)
     method = _METHODS[settings.method](context)
+    if context.device.type == "meta":
+        raise InputError('A search needs values, which the device "meta" does not hold.')
+    if note := unusable_trips(problem, context.lattice, context.trips):
+        warnings.warn(note, stacklevel=2)
     context.began += warm_up()
     scoring_began = time.perf_counter()
     baseline = evaluate(problem, problem.baseline)
@@ -108,6 +117,7 @@ def search(
     if method.never_worse and not baseline.violations and baseline.cost(*goal) < found.cost(*goal):
         timetable, found = problem.baseline, baseline
     bound = method.proven(state)
+    proven = meets(last.cost, bound) and meets(found.cost(*goal), bound * (1 + GRID_ERROR))
     return Result(
         problem=problem,
         settings=settings,
@@ -115,7 +125,7 @@ def search(
         evaluation=found,
         baseline_evaluation=baseline,
         lower_bound=bound * (1 - 1e-9),  # for rounding in the last digits
-        optimal=context.graph.met_by(last.cost, bound) and not found.metrics.left_behind,
+        optimal=proven and not found.metrics.left_behind,
         device=str(context.device),
         seconds=context.seconds,
         evaluations=context.evaluations,

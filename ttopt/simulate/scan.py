@@ -81,7 +81,8 @@ class Scan(nn.Module):
             riding = vehicle.a0 * load + _excess(vehicle, load - vehicle.free)
             cost = cost + (riding.sum(2) * self.run_min[:, None]).sum(-1)
             cost = cost + self._crowding(times, boarded)
-        return torch.unflatten(cost, 0, (-1, 2)).sum(1).T
+        cost = torch.unflatten(cost, 0, (-1, 2)).sum(1).T
+        return cost.masked_fill(cells.isnan().flatten(1).any(1, keepdim=True), torch.nan)
 
     def board(self, times: Tensor, seats: Tensor) -> tuple[Tensor, Tensor]:
         """Cumulative boardings at each platform, and the load on each link (Eq. 15-18).

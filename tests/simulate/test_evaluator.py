@@ -1,0 +1,184 @@
+from dataclasses import replace
+
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ttopt
+from helpers import any_timetable, departures, random_problem
+from ttopt.simulate import device, scan
+
+seeds = st.integers(0, 10**6)
+objectives = st.sampled_from(["energy", "wait"])
+CASES = ["yizhuang/crowded.toml", "bengaluru-purple/problem.toml", "bengaluru-green/problem.toml"]
+
+
+@pytest.fixture(scope="module")
+def crowded(configs):
+    problem = ttopt.load(configs / "yizhuang/crowded.toml")
+    return problem, torch.tensor(problem.baseline.up_s)[None]
+
+
+@given(seeds, objectives, st.sampled_from(["mean", "worst"]))
+def test_the_kernel_and_the_tensors_agree(seed, objective, days):
+    problem = random_problem(seed)
+    population = departures([any_timetable(problem, seed + i) for i in range(6)])
+    cost = ttopt.Evaluator(problem, objective, days=days)
+    assert cost(population).tolist() == pytest.approx(cost(population.double()).tolist(), rel=1e-5)
+
+
+@given(seeds, st.booleans())
+def test_waiting_is_exact_when_demand_changes_only_on_the_grid(seed, whole):
+    problem = random_problem(seed, on_grid=True)
+    timetable = any_timetable(problem, seed, whole=whole)
+    population = departures([timetable], torch.int64 if whole else torch.float64)
+    expected = ttopt.evaluate(problem, timetable).metrics.wait_min
+    assert ttopt.Evaluator(problem, "wait")(population).item() == pytest.approx(expected)
+
+
+@given(seeds, objectives, st.booleans())
+def test_every_path_is_within_the_stated_accuracy_of_the_reference(seed, objective, whole):
+    problem = random_problem(seed, span=90)
+    timetable = any_timetable(problem, seed, whole=whole)
+    population = departures([timetable], torch.int64 if whole else torch.float64)
+    expected = ttopt.evaluate(problem, timetable).cost(objective)
+    found = ttopt.Evaluator(problem, objective)(population).item()
+    assert found == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_real_lines_agree_with_the_reference_in_both_precisions(data, case):
+    problem = ttopt.load(data / "cases" / case)
+    expected = ttopt.evaluate(problem, problem.baseline).cost()
+    up_s = torch.tensor(problem.baseline.up_s)[None]
+    assert ttopt.Evaluator(problem)(up_s.long()).item() == pytest.approx(expected, rel=5e-4)
+    single = ttopt.Evaluator(problem, dtype=torch.float32)
+    assert single(up_s.float()).item() == pytest.approx(expected, rel=5e-4)
+
+
+@settings(max_examples=15)
+@given(seeds, objectives)
+def test_gradients_match_finite_differences(seed, objective):
+    problem = random_problem(seed)
+    times = departures([any_timetable(problem, seed, whole=False)], torch.float64)
+    cost = ttopt.Evaluator(problem, objective)
+    assert torch.autograd.gradcheck(cost, times.requires_grad_(), eps=1e-4, atol=1e-4, rtol=1e-4)
+
+
+def test_gradients_match_finite_differences_with_full_trains(crowded):
+    problem, up_s = crowded
+    noise = torch.rand(up_s.shape, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
+    up_s = (up_s - 5 - 20 * noise).requires_grad_()
+    cost = ttopt.Evaluator(problem)
+    cost(up_s).sum().backward()
+    nudges = torch.eye(up_s.shape[1])[5:35] * 1e-3
+    with torch.no_grad():
+        slopes = (cost(up_s + nudges) - cost(up_s - nudges)) / (2 * nudges.amax(1))
+    assert up_s.grad[0, 5:35].tolist() == pytest.approx(slopes.tolist(), rel=1e-3)
+
+
+@given(seeds, st.sampled_from([torch.float32, torch.float64]))
+def test_gradients_are_finite_on_the_grid_too(seed, dtype):
+    problem = random_problem(seed)
+    times = departures([any_timetable(problem, seed)], dtype).requires_grad_()
+    ttopt.Evaluator(problem, dtype=dtype)(times).sum().backward()
+    assert times.grad.isfinite().all()
+
+
+def test_no_demand_gives_zeros_and_no_nan(configs):
+    problem = ttopt.load(configs / "tiny/problem.toml", {"demand.scale": 0})
+    times = torch.tensor([[29000.5, 30600.0]], requires_grad=True)
+    cost = ttopt.Evaluator(problem)(times)
+    cost.sum().backward()
+    assert cost.item() == pytest.approx(0, abs=1e-9)
+    assert not times.grad.any()
+    assert ttopt.evaluate(problem, problem.baseline).metrics.per_passenger("energy_kj") == 0
+
+
+@pytest.mark.parametrize("dtype", [torch.int32, torch.int64, torch.float64])
+def test_order_and_padding_change_nothing(crowded, dtype):
+    problem, up_s = crowded
+    cost, up_s = ttopt.Evaluator(problem), up_s.to(dtype)
+    shuffled = torch.cat([up_s.new_full((1, 3), -1), up_s.flip(1)], 1)
+    assert cost(shuffled).item() == pytest.approx(cost(up_s).item(), rel=1e-12)
+
+
+def test_integers_off_the_grid_are_scored_where_they_are(crowded):
+    problem, up_s = crowded
+    cost, population = ttopt.Evaluator(problem), torch.cat([up_s, up_s - 17]).long()
+    assert cost(population).tolist() == pytest.approx(cost(population.double()).tolist(), rel=1e-6)
+
+
+def test_up_departures_alone_imply_returns_on_independent_directions():
+    problem = random_problem(5, independent=True, on_grid=True)
+    up_s = problem.baseline.up_s
+    both = ttopt.Timetable.full_length(problem.line, up_s).with_returns(problem.line)
+    found = ttopt.Evaluator(problem, "wait")(torch.tensor(up_s).long()[None]).item()
+    assert found == pytest.approx(ttopt.evaluate(problem, both).metrics.wait_min)
+
+
+def test_chunks_change_neither_costs_nor_gradients(monkeypatch):
+    problem = random_problem(1)
+    times = departures([any_timetable(problem, i, whole=False) for i in range(9)], torch.float64)
+
+    def scored():
+        leaf = times.clone().requires_grad_()
+        costs = ttopt.Evaluator(problem)(leaf)
+        return costs, torch.autograd.grad(costs.sum(), leaf)[0]
+
+    whole = scored()
+    monkeypatch.setattr(device, "CPU_BYTES", 1)
+    torch.testing.assert_close(scored(), whole)
+
+
+def test_chunks_are_halved_until_they_fit(monkeypatch):
+    problem, sizes, forward = random_problem(1), [], scan.Scan.forward
+    times = departures([any_timetable(problem, i) for i in range(16)], torch.float64)
+    expected = ttopt.Evaluator(problem)(times)
+
+    def small_device(self, cells):
+        sizes.append(len(cells))
+        if len(cells) > 5:
+            raise torch.OutOfMemoryError("CUDA out of memory")
+        return forward(self, cells)
+
+    monkeypatch.setattr(scan.Scan, "forward", small_device)
+    torch.testing.assert_close(ttopt.Evaluator(problem)(times), expected)
+    assert sizes == [16, 8, 4, 4, 4, 4]
+
+
+def test_a_population_of_100_000_is_scored(configs):
+    problem = ttopt.load(configs / "tiny/problem.toml")
+    population = torch.tensor([[29400, 30000, 30600]]).expand(100_000, -1)
+    for times in population, population.float():
+        costs = ttopt.Evaluator(problem)(times)
+        assert costs.shape == (100_000,)
+        assert (costs - 9975).abs().max() < 1e-6
+
+
+def test_an_empty_population_and_an_empty_timetable(crowded):
+    problem, up_s = crowded
+    cost = ttopt.Evaluator(problem)
+    assert cost(up_s[:0]).shape == cost(up_s[:0].long()).shape == (0,)
+    expected = ttopt.evaluate(problem, ttopt.Timetable.full_length(problem.line, [])).cost()
+    assert cost(up_s[:, :0]).item() == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_departure_that_is_not_a_number_gives_no_plausible_cost(crowded):
+    problem, up_s = crowded
+    population = up_s.repeat(2, 1)
+    population[1, 3] = torch.nan
+    assert ttopt.Evaluator(problem)(population).isnan().tolist() == [False, True]
+
+
+def test_wrong_arguments_are_named(crowded):
+    problem, up_s = crowded
+    with pytest.raises(ttopt.InputError, match=r"shape \[99\]"):
+        ttopt.Evaluator(problem)(up_s[0])
+    with pytest.raises(ttopt.InputError, match="float16"):
+        ttopt.Evaluator(problem)(up_s.half())
+    with pytest.raises(ttopt.InputError, match='Did you mean "energy"'):
+        ttopt.Evaluator(problem, "enrgy")
+    with pytest.raises(ttopt.InputError, match="GB"):
+        ttopt.Evaluator(replace(problem, days=problem.days * 4000))
