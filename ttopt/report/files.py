@@ -1,0 +1,84 @@
+"""Writing a folder's page, and its charts as pictures."""
+
+from concurrent.futures import ThreadPoolExecutor
+from os import PathLike
+from pathlib import Path
+
+import vl_convert
+
+from ttopt.errors import InputError, choice
+from ttopt.io.atomic import refuse_existing, replacing, write_text
+from ttopt.io.run_folder import read_run, read_summary
+from ttopt.report.document import Document
+from ttopt.report.run_page import run_page
+from ttopt.report.scripts import VEGA_LITE, vega_bundle
+from ttopt.report.study_pages import compare_page, sweep_page
+from ttopt.report.style import Chart
+
+FORMATS = ("png", "svg", "pdf")
+_STUDIES = {"compare": compare_page, "sweep": sweep_page}
+
+
+def write_report(folder: str | PathLike[str]) -> Path:
+    """Write `report.html` into the folder of a run, a comparison or a sweep, and return its path.
+
+    The page is one file that needs no network. It replaces the folder's former report.
+    """
+    folder = Path(folder)
+    read_summary(folder)  # a wrong folder is refused before any slow work starts
+    with ThreadPoolExecutor(1) as pool:
+        vega = pool.submit(vega_bundle)
+        html = document(folder).html(vega.result())
+    write_text(folder / "report.html", html)
+    return folder / "report.html"
+
+
+def save_charts(
+    folder: str | PathLike[str],
+    out: str | PathLike[str],
+    format: str = "png",
+    *,
+    force: bool = False,
+) -> list[Path]:
+    """Save each chart of a folder's report in `out`, as "png", "svg" or "pdf"; return the paths.
+
+    Other files in `out` are left alone. A chart that is already there needs `force`.
+    """
+    choice("format", format, FORMATS)
+    if Path(out).is_file():
+        raise InputError(f"{out} is a file. Name a folder for the charts.")
+    charts = {
+        Path(out, f"{name}.{format}"): chart for name, chart in document(Path(folder)).charts()
+    }
+    for path in charts:
+        refuse_existing(path, force)
+    for path, chart in charts.items():
+        picture = _picture(chart, format)
+        with replacing(path) as scratch:
+            scratch.write_bytes(picture)
+    return list(charts)
+
+
+def document(folder: Path) -> Document:
+    summary = read_summary(folder)
+    kind = summary.get("kind", "run")
+    if kind != "run" and kind not in _STUDIES:
+        raise InputError(
+            f'{folder} holds a "{kind}", which has no report. '
+            "Name a folder that `ttopt run`, `ttopt compare` or `ttopt sweep` wrote."
+        )
+    try:
+        return run_page(read_run(folder)) if kind == "run" else _STUDIES[kind](folder, summary)
+    except KeyError as error:
+        raise InputError(
+            f"{folder / 'summary.json'} lacks the key {error}. Restore the file, or run it again."
+        ) from error
+
+
+def _picture(chart: Chart, format: str) -> bytes:
+    spec = chart.to_dict(validate=False)
+    if format == "png":
+        return vl_convert.vegalite_to_png(spec, VEGA_LITE, scale=2, allowed_base_urls=[])
+    if format == "pdf":
+        return vl_convert.vegalite_to_pdf(spec, VEGA_LITE, allowed_base_urls=[])
+    return vl_convert.vegalite_to_svg(spec, VEGA_LITE, allowed_base_urls=[]).encode()

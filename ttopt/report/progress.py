@@ -1,0 +1,103 @@
+"""How fast the searches close in on the lower bound."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import altair as alt
+import numpy as np
+
+from ttopt.io.run_folder import read_history
+from ttopt.io.summary import UNITS
+from ttopt.model.arrays import Floats
+from ttopt.report import style
+from ttopt.report.case import Run, case_of, read_study
+from ttopt.report.style import Chart
+
+_MOST_POINTS = 300  # of one run's history
+_LINEAR_BELOW = 0.02  # per cent
+
+
+def convergence(source: "Run | str | PathLike[str]") -> Chart:
+    """The best timetable's gap to the bound against time: of a run, or a comparison's folder."""
+    if isinstance(source, str | PathLike):
+        summary = read_study(Path(source), "compare")
+        runs = summary["runs"]
+        histories = [read_history(Path(source, run["folder"])) for run in runs]
+    else:
+        case = case_of(source)
+        summary, runs, histories = case.summary, [case.summary], [case.history]
+    return _chart(runs, histories, summary["lower_bound"], UNITS[summary["objective"]])
+
+
+def _chart(
+    runs: Sequence[Mapping[str, Any]],
+    histories: Sequence[Mapping[str, Floats]],
+    bound: float,
+    unit: str,
+) -> Chart:
+    methods = list(dict.fromkeys(run["method"] for run in runs))
+    parts = [
+        {"run": index, "method": methods.index(run["method"]), **_points(run, history, bound)}
+        for index, (run, history) in enumerate(zip(runs, histories, strict=True))
+    ]
+    widest = max(float(np.max(part["gap"])) for part in parts)
+    ticks = [0, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100]
+    ticks = ticks[: max(int(np.searchsorted(ticks, widest)) + 1, 3)]
+    y = alt.Y(
+        "gap:Q",
+        title="Gap to the lower bound (%)",
+        scale=alt.Scale(type="symlog", constant=_LINEAR_BELOW, domain=[0, ticks[-1]], padding=18),
+        axis=alt.Axis(values=ticks, format="~g"),
+    )
+    colour, shape = style.series("Method", methods, None)
+    base = (
+        alt.Chart(style.table(*parts))
+        .transform_calculate(Method="methods[datum.method]", Seed="seeds[datum.run]")
+        .encode(x=alt.X("seconds:Q", title="Time searching (s)"), y=y, color=colour)
+    )
+    hover = [
+        alt.Tooltip("Method:N"),
+        alt.Tooltip("Seed:N"),
+        alt.Tooltip("seconds:Q", title="Time (s)", format=".2f"),
+        alt.Tooltip("cost:Q", title=f"Cost ({unit})", format=",.0f"),
+        alt.Tooltip("gap:Q", title="Gap (%)", format=".3f"),
+    ]
+    floor = alt.Chart(style.table({"gap": 0})).encode(y=y)
+    chart = alt.layer(
+        floor.mark_rule(color=style.INK, strokeDash=[5, 4]),
+        floor.mark_text(
+            text=f"Lower bound: {bound:,.0f} {unit}",
+            x="width",
+            align="right",
+            dx=-6,
+            dy=10,
+            color=style.INK,
+        ),
+        base.mark_line(interpolate="step-after", opacity=0.85, aria=False).encode(detail="run:N"),
+        base.mark_circle(size=70, opacity=0, aria=False).encode(tooltip=hover),
+        base.transform_filter("datum.last")
+        .mark_point(size=80, filled=True, opacity=1)
+        .encode(shape=shape, tooltip=hover),
+    ).add_params(
+        style.texts("methods", methods), style.texts("seeds", [str(run["seed"]) for run in runs])
+    )
+    note = "A line is one search, and its marker the result. The scale is logarithmic but near 0."
+    return style.finished(style.full_width(chart, 300), "Convergence", note)
+
+
+def _points(run: Mapping[str, Any], history: Mapping[str, Floats], bound: float) -> dict[str, Any]:
+    """The gains of a search, thinned if they are many, and then its rescored result."""
+    count = len(history["cost"])
+    early = np.geomspace(1, max(count, 1), _MOST_POINTS).round().astype(int) - 1
+    kept = np.unique(early) if count > _MOST_POINTS else np.arange(count)
+    seconds = np.append(history["seconds"][kept], max([run["seconds"], *history["seconds"]]))
+    cost = np.append(history["cost"][kept], run["cost"])
+    gap = np.divide(cost - bound, cost, out=np.zeros_like(cost), where=cost > 0).clip(min=0)
+    return {
+        "seconds": seconds.round(3),
+        "cost": cost.round(),
+        "gap": (100 * gap).round(4),
+        "last": np.arange(len(cost)) == len(kept),
+    }

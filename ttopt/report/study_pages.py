@@ -1,0 +1,181 @@
+"""The pages of a comparison and of a sweep."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ttopt.io.problem_file import load
+from ttopt.io.run_folder import PROBLEM
+from ttopt.io.summary import UNITS, caveats
+from ttopt.report.answer import change
+from ttopt.report.assumptions import MODEL, aim, problem_facts
+from ttopt.report.case import per_passenger
+from ttopt.report.document import Card, Document, Section, Table
+from ttopt.report.progress import convergence
+from ttopt.report.sweeps import point_text, social_profit, trade_off, value_text
+
+Summary = Mapping[str, Any]
+_OWN_PAGE = "For the charts and departures of one run, give its folder to “ttopt report”."
+_FIGURES = "Trips each way", "Trains", "Energy each (kJ)", "Wait each (min)", "Left behind"
+
+
+def compare_page(folder: Path, summary: Summary) -> Document:
+    unit, methods, runs = UNITS[summary["objective"]], summary["methods"], summary["runs"]
+    least = min(method["gap"] for method in methods)
+    best = [i for i, method in enumerate(methods) if f"{method['gap']:.2%}" == f"{least:.2%}"]
+    names = [methods[index]["method"] for index in best]
+    bound, before = summary["lower_bound"], summary["baseline_cost"]
+    cheapest = min(runs, key=lambda run: run["cost"])
+    header = "Method", "Runs", f"Cost ({unit})", "Gap", "Best gap", "Worst gap", "Time (s)"
+    medians = [
+        [
+            method["method"],
+            str(method["runs"]),
+            f"{method['cost']:,.0f}",
+            *(f"{method[name]:.2%}" for name in ("gap", "best_gap", "worst_gap")),
+            f"{method['seconds']:.1f}",
+            f"{method['evaluations']:,.0f}",
+        ]
+        for method in methods
+    ]
+    each = [
+        [
+            run["folder"],
+            f"{run['cost']:,.0f}",
+            *_figures(run["metrics"]),
+            f"{run['seconds']:.1f}",
+            run["stopped"],
+        ]
+        for run in runs
+    ]
+    return Document(
+        kind="Comparison of methods",
+        title=summary["name"],
+        answer=f"{_listed(names)} come{'s' * (len(names) == 1)} closest to the lower bound, "
+        f"with a median gap of {least:.2%}.",
+        cards=[
+            Card("Before", f"{before:,.0f}", unit, "the baseline"),
+            Card(
+                "Best timetable",
+                f"{cheapest['cost']:,.0f}",
+                unit,
+                f"{cheapest['folder']} ({change(before, cheapest['cost'])})",
+            ),
+            Card("Lower bound", f"{bound:,.0f}", unit, "nothing within the rules costs less"),
+            Card("Time limit", f"{summary['time_limit']:g}", "s", f"a run, on {runs[0]['device']}"),
+        ],
+        table=Table([*header, "Timetables scored"], medians, marked=best),
+        caveats=[*summary["notes"], *caveats(cheapest)],
+        notes=[f"The cost is {aim(cheapest)}. Figures are medians over the seeds, unless named."],
+        sections=[
+            Section(name="search", title="Search", charts={"convergence": convergence(folder)}),
+            Section(
+                name="runs",
+                title="Runs",
+                text=_OWN_PAGE,
+                tables=[
+                    Table(["Folder", f"Cost ({unit})", *_FIGURES, "Time (s)", "Ended by"], each)
+                ],
+            ),
+            _assumptions(folder, runs[0], ""),
+        ],
+        versions=runs[0]["versions"],
+    )
+
+
+def sweep_page(folder: Path, summary: Summary) -> Document:
+    runs, groups, keys = summary["runs"], summary["groups"], list(summary["vary"])
+    winners = [group["most_profitable"] for group in groups if group["most_profitable"]]
+    best = [i for i, run in enumerate(runs) if run["folder"] in {w["folder"] for w in winners}]
+    points = [", ".join(map(value_text, run["values"].values())) for run in runs]
+    figures = [
+        [point, *_figures(run["metrics"]), f"{run['gap']:.2%}", _signed(run["social_profit"])]
+        for point, run in zip(points, runs, strict=True)
+    ]
+    for group in groups:
+        label = f"Before, with {point_text(group['values'])}" if group["values"] else "Before"
+        figures.append([label, f"{group['trips']:.5g}", *_figures(group["metrics"])[1:], "", ""])
+    parts = "saved_kj", "extra_output", "extra_operating_cost", "social_profit"
+    accounts = [
+        [point, *(_signed(run[name]) for name in parts), run["folder"]]
+        for point, run in zip(points, runs, strict=True)
+    ]
+    header = "Energy saved (kJ)", "Its worth as work", "Cost of extra trips", "Social profit"
+    sentence, cards = _verdict(summary, [runs[index] for index in best])
+    return Document(
+        kind="Sweep",
+        title=summary["name"],
+        answer=sentence,
+        cards=cards,
+        table=Table([", ".join(keys), *_FIGURES, "Gap", "Social profit"], figures, marked=best),
+        caveats=[
+            *summary["notes"],
+            *(f"No run at {point_text(p['values'])}. {p['reason']}" for p in summary["infeasible"]),
+        ],
+        notes=[
+            f"Each row is one search by {summary['method']}, to minimise {aim(runs[0])}. Its gap "
+            "is the largest share of that cost which a better timetable could still save."
+        ],
+        sections=[
+            Section(name="gains", title="Trade-off", charts={"trade-off": trade_off(folder)}),
+            Section(
+                name="profit",
+                title="Social profit",
+                text="The energy that commuters save, valued as work at their wage, less the cost "
+                "of the trips added to the baseline.",
+                charts={"social-profit": social_profit(folder)},
+                tables=[Table([", ".join(keys), *header, "Folder"], accounts, marked=best)],
+                notes=[_OWN_PAGE],
+            ),
+            _assumptions(
+                folder,
+                runs[0],
+                f"These are for {point_text(runs[0]['values'])}. The other points differ in "
+                f"{_listed(keys)}, and in what follows from {'it' if len(keys) == 1 else 'them'}.",
+            ),
+        ],
+        versions=runs[0]["versions"],
+    )
+
+
+def _verdict(summary: Summary, best: Sequence[Summary]) -> tuple[str, list[Card]]:
+    if len(summary["groups"]) > 1:
+        keys = _listed(list(summary["groups"][0]["values"]))
+        return f"{len(summary['runs'])} points, each against the baseline at its own {keys}.", []
+    (run,), (group,) = best, summary["groups"]
+    before, after = _figures(group["metrics"]), _figures(run["metrics"])
+    before[0] = f"{group['trips']:.5g}"
+    verdict = "The most profitable point" if run["social_profit"] >= 0 else "The least loss"
+    profit = _signed(run["social_profit"])
+    return (
+        f"{verdict} is at {point_text(run['values'])}, with {after[0]} trips each way.",
+        [
+            Card("Social profit", profit, "", "a day, in the wage’s currency"),
+            *(
+                Card(label, now, "", f"before: {was}")
+                for label, was, now in zip(_FIGURES, before, after, strict=True)
+            ),
+        ],
+    )
+
+
+def _figures(metrics: Mapping[str, float]) -> list[str]:
+    return [
+        str(metrics["trips_up"]),
+        str(metrics["fleet"]),
+        *(f"{per_passenger(metrics, name):,.2f}" for name in ("energy_kj", "wait_min")),
+        f"{metrics['left_behind']:,.0f}",
+    ]
+
+
+def _signed(amount: float) -> str:
+    return f"{round(amount):+,}".replace("-", "−") if round(amount) else "0"
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _assumptions(folder: Path, run: Summary, text: str) -> Section:
+    facts = problem_facts(load(folder / run["folder"] / PROBLEM))
+    return Section(name="assumptions", title="Assumptions", text=text, facts=facts, notes=MODEL)

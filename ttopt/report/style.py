@@ -1,0 +1,159 @@
+"""What the charts share: colours, axes and the way that data gets in.
+
+Users' text is only ever the value of a parameter. It is never part of a field name or of an
+expression, where Vega would read its dots and quotes.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import altair as alt
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ttopt.model.line import Line
+from ttopt.report.case import SIDES
+from ttopt.simulate.breakdown import RUSH_HOURS
+
+Chart: TypeAlias = alt.Chart | alt.LayerChart | alt.FacetChart | alt.VConcatChart | alt.HConcatChart
+Columns: TypeAlias = Mapping[str, ArrayLike]
+
+WIDTH = 1040  # of a whole chart, with its axes and legend
+FONT = (
+    "'Helvetica Neue', Arial, 'Liberation Sans', 'DejaVu Sans', "
+    "'Noto Sans CJK SC', 'PingFang SC', 'Microsoft YaHei', sans-serif"
+)
+# From the palettes of Okabe and Ito, and of Paul Tol. Each pair also differs in lightness.
+BLUE, ORANGE, GREEN, PINK = "#0060a0", "#e69f00", "#009e73", "#cc79a7"
+INDIGO, CYAN = "#332288", "#66b8e0"
+INK, GREY, PALE = "#1c2530", "#5b6673", "#dde3ea"
+SIDE_COLOURS = alt.Scale(domain=list(SIDES), range=[ORANGE, BLUE])
+WAYS = ("Up", "Down")
+WAY_COLOURS = alt.Scale(domain=list(WAYS), range=[INDIGO, CYAN])
+LABEL_PX = 260  # a longer station name is cut short on an axis, and whole in the hover text
+
+_CONFIG = {
+    "font": FONT,
+    "view": {"stroke": PALE},
+    "title": {"anchor": "start", "color": INK, "fontSize": 14, "subtitleColor": GREY, "offset": 10},
+    "axis": {
+        "labelColor": GREY,
+        "titleColor": GREY,
+        "labelFontSize": 11,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "gridColor": "#edf0f4",
+        "domainColor": PALE,
+        "tickColor": PALE,
+    },
+    "legend": {
+        "labelColor": INK,
+        "titleColor": GREY,
+        "labelFontSize": 12,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "orient": "top",
+        "titleLimit": 0,
+        "labelLimit": 400,
+        "offset": 8,
+    },
+    "header": {"labelColor": INK, "labelFontSize": 12, "labelFontWeight": "bold", "title": None},
+}
+
+
+def finished(chart: Any, title: str | alt.ExprRef, note: str = "") -> Chart:
+    """The chart with its title and the house style, leaving Altair's global theme alone."""
+    heading = alt.Title(title, subtitle=note or alt.Undefined, frame="bounds")
+    styled: Chart = chart.properties(title=heading).configure(**_CONFIG)
+    return styled
+
+
+def full_width(chart: Any, height: float) -> Any:
+    fit = alt.AutoSizeParams(type="fit-x", contains="padding")
+    return chart.properties(width=WIDTH, height=height, autosize=fit)
+
+
+def table(*parts: Columns) -> alt.InlineData:
+    """Columns of numbers, one part below another, as CSV: a third of the size of JSON rows."""
+    frames = [
+        pd.DataFrame(dict(zip(part, map(np.ravel, _spread(part)), strict=True))) for part in parts
+    ]
+    frame = pd.concat(frames)
+    text = frame.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    parse = alt.Parse(**dict.fromkeys(frame.columns, "number"))
+    return alt.InlineData(values=text, format=alt.CsvDataFormat(type="csv", parse=parse))
+
+
+def _spread(part: Columns) -> Sequence[Any]:
+    return np.broadcast_arrays(*(np.asarray(column, dtype=float) for column in part.values()))
+
+
+def texts(name: str, values: Sequence[str]) -> alt.Parameter:
+    """A list that an expression can index, as in `stations[datum.station]`."""
+    return alt.param(name=name, value=list(values))
+
+
+def pick(words: Sequence[str], field: str) -> str:
+    """An expression for one of our own words."""
+    return f"{list(words)}[datum.{field}]"
+
+
+def clock_text(seconds: str) -> str:
+    """An expression for `HH:MM`, with seconds only if there are any. Hours may pass 24."""
+    hours, minutes, rest = (
+        f"pad({part}, 2, '0', 'left')"
+        for part in (f"floor({seconds} / 3600)", f"floor({seconds} / 60) % 60", f"{seconds} % 60")
+    )
+    return f"{hours} + ':' + {minutes} + ({seconds} % 60 ? ':' + {rest} : '')"
+
+
+def timed(chart: Any) -> Any:
+    """Add `start` and `end` for a clock axis, from the columns `start_s` and `end_s`."""
+    return chart.transform_calculate(start="1000 * datum.start_s", end="1000 * datum.end_s")
+
+
+def clock_x(span_s: tuple[float, float], ticks: int = 14, title: str | None = "Time") -> alt.X:
+    """The field `start` on a clock axis. It counts from the epoch, so no time zone moves it."""
+    label = clock_text("round(time(datum.value) / 1000)")
+    return alt.X(
+        "start:T",
+        scale=alt.Scale(type="utc", domain=[1000 * float(time_s) for time_s in span_s]),
+        axis=alt.Axis(
+            title=title, labelExpr=label, tickCount=ticks, labelFlush=False, labelSeparation=6
+        ),
+    )
+
+
+def station_axis(places: Sequence[float]) -> alt.Axis:
+    """Names from the parameter `stations`, at these places on a scale of numbers."""
+    return alt.Axis(
+        title=None,
+        values=list(places),
+        labelExpr=f"stations[indexof({list(places)}, datum.value)]",
+        labelLimit=LABEL_PX,
+        labelOverlap=False,
+        labelColor=INK,
+        maxExtent=LABEL_PX + 10,
+    )
+
+
+def heading(line: Line, direction: int) -> str:
+    return f"{WAYS[direction]}, towards {line.stations[line.routes[direction].stations[-1]]}"
+
+
+def rush_bands(span_s: tuple[float, float]) -> Any:
+    """A layer that shades the rush hours."""
+    hours_s = np.clip(np.array(RUSH_HOURS) * 3600, *span_s)
+    bands = timed(alt.Chart(table({"start_s": hours_s[:, 0], "end_s": hours_s[:, 1]})))
+    return bands.mark_rect(color="#f0e442", opacity=0.16).encode(x=clock_x(span_s), x2="end")
+
+
+def series(field: str, names: Sequence[str], title: str | None) -> tuple[alt.Color, alt.Shape]:
+    """A colour and a marker for each name. The lists differ in length, so pairs seldom recur."""
+    colours = [BLUE, ORANGE, GREEN, PINK, INK, CYAN, "#d55e00"]
+    shapes = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down"]
+    return (
+        alt.Color(f"{field}:N", title=title, scale=alt.Scale(domain=names, range=colours)),
+        alt.Shape(f"{field}:N", title=title, scale=alt.Scale(domain=names, range=shapes)),
+    )

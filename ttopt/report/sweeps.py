@@ -1,0 +1,150 @@
+"""Charts of a sweep: what a change buys passengers, and what it is worth."""
+
+import json
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import altair as alt
+
+from ttopt.report import style
+from ttopt.report.case import per_passenger, read_study
+from ttopt.report.style import Chart
+
+_WORDS = {
+    "service.max_trips": "Most trips each way",
+    "service.fleet": "Most trains",
+    "service.min_headway_s": "Least headway (s)",
+    "service.max_headway_s": "Longest headway (s)",
+    "line.turnaround_s": "Turnaround (s)",
+    "demand.scale": "Demand, as a multiple",
+    "vehicle.capacity": "Capacity of a train (people)",
+}
+_EACH = {"energy_kj": "Energy per passenger (kJ)", "wait_min": "Wait per passenger (min)"}
+
+
+def value_text(value: object) -> str:
+    if value is None or isinstance(value, str):
+        return "none" if value is None else value
+    return json.dumps(value, ensure_ascii=False)
+
+
+def point_text(values: Mapping[str, object]) -> str:
+    return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())
+
+
+def trade_off(folder: str | PathLike[str]) -> Chart:
+    """Energy and waiting per passenger against the key that a sweep varied."""
+    summary, panels = read_study(Path(folder), "sweep"), []
+    for name, title in _EACH.items():
+
+        def figure(run: Mapping[str, Any], name: str = name) -> float:
+            return per_passenger(run["metrics"], name)
+
+        layers = _curves(summary, figure, title, ",.2f")
+        before, most = figure(summary["groups"][0]), max(map(figure, summary["runs"]))
+        if len(summary["groups"]) == 1 and before <= 1.5 * most:  # else it would flatten the curve
+            layers += _level(before, f"Before: {before:,.2f}")
+        panels.append(alt.layer(*layers).properties(width=style.WIDTH // 2 - 80, height=280))
+    chart = alt.hconcat(*panels).add_params(*_words(summary))
+    return style.finished(chart, "What passengers gain")
+
+
+def social_profit(folder: str | PathLike[str]) -> Chart:
+    """A day's social profit against the key that a sweep varied, with the best point ringed."""
+    summary = read_study(Path(folder), "sweep")
+    title = "Social profit a day (currency of the wage)"
+    line, points = _curves(summary, lambda run: run["social_profit"], title, ",.0f")
+    ring = line.transform_filter("datum.best").mark_point(size=380, strokeWidth=2, filled=False)
+    chart = alt.layer(
+        *_level(0, "Break-even"), line, ring.encode(color=alt.value(style.INK)), points
+    ).add_params(*_words(summary))
+    note = "A ring marks the most profitable point."
+    return style.finished(style.full_width(chart, 300), "Social profit", note)
+
+
+def _across(summary: Mapping[str, Any]) -> tuple[str, bool]:
+    """The key for the horizontal axis, and whether all its values are numbers."""
+    vary = summary["vary"]
+    numeric = {key: all(type(value) in (int, float) for value in vary[key]) for key in vary}
+    key = max(vary, key=lambda key: (len(vary[key]) > 1, numeric[key], len(vary[key])))
+    return key, numeric[key]
+
+
+def _series(summary: Mapping[str, Any]) -> list[str]:
+    """For each run, its values of the other keys."""
+    key, _ = _across(summary)
+    return [
+        ", ".join(value_text(value) for other, value in run["values"].items() if other != key)
+        for run in summary["runs"]
+    ]
+
+
+def _words(summary: Mapping[str, Any]) -> list[alt.Parameter]:
+    key, _ = _across(summary)
+    return [
+        style.texts("series", _series(summary)),
+        style.texts("points", [point_text(run["values"]) for run in summary["runs"]]),
+        style.texts("ticks", [value_text(value) for value in summary["vary"][key]]),
+    ]
+
+
+def _curves(
+    summary: Mapping[str, Any], figure: Callable[[Mapping[str, Any]], float], title: str, form: str
+) -> list[Any]:
+    """A layer of lines, one for each setting of the other keys, and a layer of their points."""
+    runs, (key, numeric) = summary["runs"], _across(summary)
+    values = summary["vary"][key]
+    best = [
+        group["most_profitable"]["folder"]
+        for group in summary["groups"]
+        if group["most_profitable"]
+    ]
+    columns = {
+        "run": range(len(runs)),
+        "x": [run["values"][key] if numeric else values.index(run["values"][key]) for run in runs],
+        "y": [figure(run) for run in runs],
+        "trips": [run["metrics"]["trips_up"] for run in runs],
+        "trains": [run["metrics"]["fleet"] for run in runs],
+        "gap": [run["gap"] for run in runs],
+        "best": [run["folder"] in best for run in runs],
+    }
+    if numeric:
+        axis = alt.Axis(values=values if len(values) <= 15 else alt.Undefined, format=",~f")
+        scale = alt.Scale(zero=False, nice=False, padding=24)
+    else:
+        axis = alt.Axis(values=list(range(len(values))), labelExpr="ticks[datum.value]")
+        scale = alt.Scale(domain=[-0.5, len(values) - 0.5], nice=False)
+    others = ", ".join(_WORDS.get(other, other) for other in summary["vary"] if other != key)
+    colour, shape = style.series("Series", list(dict.fromkeys(_series(summary))), others)
+    if not others:
+        colour, shape = colour.legend(None), shape.legend(None)
+    base = (
+        alt.Chart(style.table(columns))
+        .transform_calculate(Series="series[datum.run]", Point="points[datum.run]")
+        .encode(
+            x=alt.X("x:Q", title=_WORDS.get(key, key), axis=axis, scale=scale),
+            y=alt.Y("y:Q", title=title, scale=alt.Scale(zero=False, padding=20)),
+            color=colour,
+        )
+    )
+    hover = [
+        alt.Tooltip("Point:N"),
+        alt.Tooltip("y:Q", title=title, format=form),
+        alt.Tooltip("trips:Q", title="Trips each way"),
+        alt.Tooltip("trains:Q", title="Trains"),
+        alt.Tooltip("gap:Q", title="Gap", format=".2%"),
+    ]
+    return [
+        base.mark_line(strokeWidth=2 * numeric),  # nothing lies between two words
+        base.mark_point(size=80, filled=True, opacity=1).encode(shape=shape, tooltip=hover),
+    ]
+
+
+def _level(value: float, text: str) -> list[Any]:
+    level = alt.Chart(style.table({"y": value})).encode(y="y:Q")
+    return [
+        level.mark_rule(color=style.GREY, strokeDash=[5, 4]),
+        level.mark_text(text=text, x="width", align="right", dx=-6, dy=-8, color=style.GREY),
+    ]
