@@ -87,6 +87,11 @@ def test_columns_run_on_past_midnight(counts):
     assert rows == {("A", "B", "23:00", "24:00"): 1, ("A", "B", "24:00", "25:00"): 2}
 
 
+def test_hours_sorted_as_text_stay_in_their_day(counts):
+    rows = counts("station,23,4,9\nA,1,2,3\nB,0,0,0\n", line=TWO).rows
+    assert [key[2] for key in rows] == ["04:00", "09:00", "23:00"]
+
+
 def test_entries_and_exits_may_be_sheets_of_one_workbook(imported):
     book = openpyxl.Workbook()
     for title, values in (("In", (8, 0, 0, 0)), ("Out", (0, 0, 2, 6))):
@@ -114,6 +119,7 @@ def test_entries_and_exits_may_be_sheets_of_one_workbook(imported):
         ("station,time,entries\nA,7:00,1\nB,7:00,1\n", "--interval"),
         ("station,hour,entries\nA,7,1\nB,,1\n", "in.csv, row 3"),
         ("station,hour,slot,entries\nA,7,0,1\nB,7,5,1\n", "parts of an hour"),
+        ("station,7,8\n,1,2\n", "no station: 1"),
         ("A,7,8\nB,7,9\n", "header row"),
     ],
 )

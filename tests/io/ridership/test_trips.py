@@ -2,6 +2,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 COUNTS = "origin,destination,hour,passengers\n"
@@ -77,6 +79,7 @@ def test_columns_are_named_by_header_or_number(demand):
         ("o,d,month,day,hour,count\nA,B,1,5,7,1\nA,B,2,5,7,1\n", [], "dates in several columns"),
         (TRIPS + "1,A,B,1096\n", [], "--column time=HEADER"),
         (TRIPS + "1,A,B,7:01\n", ["--time-is", "exit"], "seems to hold entry times"),
+        (TAPS + "6.011E+15,A,7:01,in\n6.011E+15,B,7:09,out\n", [], "rounded the card number"),
         ("station,hour,entries\nA,7,5\n", [], "ttopt import counts"),
     ],
 )
@@ -240,6 +243,14 @@ def test_a_trip_over_midnight_belongs_to_the_day_it_starts(demand):
     assert dropped(result) == {"another day": 2}
 
 
+def test_taps_are_paired_across_the_chunks_of_a_large_file(imported):
+    cards = np.arange(130_000)
+    halves = (("A", "7:01", "in"), (np.where(cards % 5, "B", "D"), "7:20", "out"))
+    taps = [pd.DataFrame({"card": cards, "station": x, "time": y, "tap": z}) for x, y, z in halves]
+    pd.concat(taps, ignore_index=True).to_parquet("taps.parquet")
+    assert list(imported("demand", "taps.parquet").rows.values()) == [104_000, 26_000]
+
+
 def test_coded_taps_need_their_meaning(demand):
     text = "card,station,time,status\n7,A,7:01,1\n7,B,7:20,0\n"
     assert "--column tap=HEADER" in demand(text).err
@@ -265,6 +276,7 @@ def test_coded_taps_need_their_meaning(demand):
         (f"{CARD},A,B,?\n{CARD},A,B,7:02\n", []),
         (f"{CARD},A,B,?\n{CARD},A,B,7:02\n", ["--column=origin=2", "--column=destination=3"]),
         (f"{CARD},A,7:01,in\n{CARD},B,7:09,out\n", ["--column=card=1"]),
+        (f"{CARD},A,?,in\n{CARD},A,7:01,in\n{CARD},B,7:09,out\n", ["--column=card=1"]),
     ],
 )
 @pytest.mark.parametrize("style", [[], ["--json"]])

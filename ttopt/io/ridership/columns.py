@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ttopt.errors import InputError, did_you_mean
-from ttopt.io.ridership.names import Names, fold, shown
+from ttopt.io.ridership.names import HIDDEN, Names, fold, shown
 from ttopt.io.ridership.spans import OPEN, parse_span
 from ttopt.io.table import Table, header_key
 from ttopt.io.times import DAY_S
@@ -89,7 +89,11 @@ class Columns:
         return self.table.columns[self[role]]
 
     def summary(self) -> dict[str, str]:
-        return {role: self.header(role) for role in self.places}
+        """Each role's header, or its column's number if the header may really be a card."""
+        return {
+            role: str(place + 1) if shown(self.header(role)) == HIDDEN else self.header(role)
+            for role, place in self.places.items()
+        }
 
     def spare(self) -> list[int]:
         return [i for i in range(len(self.table.columns)) if i not in self.places.values()]
@@ -200,7 +204,7 @@ class Columns:
         elif header.isdecimal() and 1 <= int(header) <= len(self.table.columns):
             place = int(header) - 1
         else:
-            safe = [name for name in self.table.columns if shown(name).startswith('"')]
+            safe = [name for name in self.table.columns if shown(name) != HIDDEN]
             raise InputError(
                 f'{self.table.name} has no column "{header}" for --column {role}.'
                 f"{did_you_mean(header, safe)} {self._listing()}"

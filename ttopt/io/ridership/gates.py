@@ -175,7 +175,7 @@ def _header_intervals(
     end_s = np.where(end_s == OPEN, start_s + length_s, end_s)
     # Columns that run on from the evening into the small hours are the same day's night.
     falls = [i for i, (a, b) in enumerate(pairwise(start_s), 1) if b < a]
-    if len(falls) == 1 and start_s[falls[0] - 1] - start_s[falls[0]] > 18 * HOUR_S:
+    if len(falls) == 1 and start_s[falls[0] - 1] >= 18 * HOUR_S and end_s[-1] <= 6 * HOUR_S:
         start_s[falls[0] :] += DAY_S
         end_s[falls[0] :] += DAY_S
     return start_s, end_s

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 UNKNOWN, BLANK = -1, -2
+HIDDEN = "(hidden: it could be a card number)"
 _CODE = re.compile(r"^\d+\s*[-_:]\s*(?=\D)")
 _NO_STATION = {"", "unfinished", "unstarted", "notapplicable", "unknown", "null", "none", "na"}
 _CARD_LIKE = re.compile(r"(\d[ -]?){5,}|\b(?=[a-z]*\d)[0-9a-z]{8,}\b", re.IGNORECASE)
@@ -32,7 +33,7 @@ def shown(value: str) -> str:
     """A cell of a fare-card file as a message may quote it: never one that could be a card."""
     printable = "".join(x if x.isprintable() else repr(x)[1:-1] for x in value[:80])
     hidden = _CARD_LIKE.search(re.sub(r"\b\d{4}-\d\d-\d\d(?!\d)", ":", value))
-    return "(hidden: it could be a card number)" if hidden else f'"{printable}"'
+    return HIDDEN if hidden else f'"{printable}"'
 
 
 class Names:

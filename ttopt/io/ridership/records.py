@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from ttopt.errors import InputError
 from ttopt.io import limits
@@ -186,7 +187,14 @@ def _taps(
     enters, leaves = tap_kinds(table, columns["tap"], tap_in)
     ledger.drop(NOT_A_TAP, ~enters & ~leaves)
     ledger.drop("no card", table.is_empty(columns["card"]))
-    cards = table.cells(columns["card"]).to_numpy(zero_copy_only=False)
+    cells = table.cells(columns["card"])
+    rounded = pc.index(pc.match_substring_regex(cells, r"^\d[.,]\d{1,9}[eE]\+\d+$"), True).as_py()
+    if rounded >= 0:
+        raise InputError(
+            f"{table.where(rounded)}: a spreadsheet has rounded the card number, so that cards can "
+            "no longer be told apart. Use the original export."
+        )
+    cards = cells.to_numpy(zero_copy_only=False)
     return {"enters": enters, "card": pd.util.hash_array(cards, categorize=False)}
 
 

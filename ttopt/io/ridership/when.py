@@ -134,6 +134,8 @@ class When:
                 f"{self.name} has {self._describe(days)}. Choose one with --date, such as "
                 f"--date {self._day_name(days[0])}.{night if overnight else ''}"
             )
+        if not self.seen:
+            raise InputError(f"{self.name} has no row that can be used.{ledger.reasons()}")
         if self.wanted is not None and self.wanted not in days:
             raise InputError(
                 f"{self.name} has nothing for --date {self.options.date}. It has "
