@@ -39,6 +39,7 @@ def compare(
 ) -> None:
     """Run every method at the same time limit over several seeds."""
     from ttopt.io.problem_file import load
+    from ttopt.report import write_report
     from ttopt.search.settings import METHODS, SearchSettings
     from ttopt.studies.compare import compare as compared
 
@@ -47,11 +48,8 @@ def compare(
     settings = SearchSettings(seed=seed, cold=cold, **options)
     with study.venue(out, force, cluster) as venue:
         folder, summary = compared(loaded, settings, venue, methods or METHODS, seeds)
-    if as_json:
-        common.print_json(summary)
-    else:
-        _print(summary)
-    (common.err if as_json else common.out).print(f"Written to {folder}")
+        write_report(folder)
+    study.close(folder, summary, as_json, _print)
 
 
 def _print(summary: dict[str, Any]) -> None:

@@ -50,6 +50,7 @@ def sweep(
     as_json: common.AsJson = False,
 ) -> None:
     """See what more trips, more trains or any other change buys, and its social profit."""
+    from ttopt.report import write_report
     from ttopt.search.settings import SearchSettings
     from ttopt.studies.profit import Prices
     from ttopt.studies.sweep import parse_vary
@@ -70,11 +71,8 @@ def sweep(
     changes = common.pairs(overrides, "--set")
     with study.venue(out, force, cluster) as venue:
         folder, summary = swept(problem, parse_vary(vary), settings, prices, venue, changes, start)
-    if as_json:
-        common.print_json(summary)
-    else:
-        _print(summary)
-    (common.err if as_json else common.out).print(f"Written to {folder}")
+        write_report(folder)
+    study.close(folder, summary, as_json, _print)
 
 
 def _print(summary: dict[str, Any]) -> None:

@@ -18,10 +18,13 @@ def run_row(run: Summary) -> Row:
     return {**{name: run[name] for name in names}, **run["metrics"], "folder": run["folder"]}
 
 
-def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+def columns_of(rows: Sequence[Row]) -> list[str]:
     """A row may lack columns. The fullest row sets their order."""
-    names = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row)
-    write_table(path, {name: [row.get(name) for row in rows] for name in names})
+    return list(dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row))
+
+
+def write_rows(path: Path, rows: Sequence[Row]) -> None:
+    write_table(path, {name: [row.get(name) for row in rows] for name in columns_of(rows)})
 
 
 def write_summary(folder: Path, kind: str, content: Mapping[str, Any]) -> Summary:

@@ -20,6 +20,7 @@ from ttopt.model.problem import Problem
 from ttopt.search.result import Result
 from ttopt.search.settings import SearchSettings
 from ttopt.search.solve import search
+from ttopt.simulate.device import resolve_device
 
 FORMAT_VERSION = 1
 PLAN = "study.json"
@@ -61,6 +62,7 @@ def attempt(point: Point) -> Outcome:
 
 def in_turn(points: Sequence[Point]) -> Generator[tuple[Point, Outcome], None, None]:
     for point in points:
+        resolve_device(point.settings.device)  # a wrong device is no fault of the point's
         yield point, attempt(point)
 
 
