@@ -6,8 +6,11 @@ from dataclasses import asdict
 from typing import Any
 
 from ttopt.io.summary import UNITS, caveats
+from ttopt.model.clock import clock
+from ttopt.report.assumptions import RUSH
 from ttopt.report.case import Case, per_passenger
 from ttopt.report.document import Card, Table
+from ttopt.simulate.breakdown import RUSH_HOURS
 
 _EACH = {"energy_kj": ("Energy per passenger", "kJ"), "wait_min": ("Wait per passenger", "min")}
 NONE = "–"
@@ -20,7 +23,18 @@ def change(before: float, after: float) -> str:
     return "0.0%" if text[1:] == "0.0%" else text
 
 
-def sentence(summary: Mapping[str, Any]) -> str:
+def train_hours(case: Case) -> list[float]:
+    """The time that trains spend on trips, before and after."""
+    line = case.problem.line
+    return [float((t.arrival_s(line) - t.departure_s).sum()) / 3600 for t in case.timetables]
+
+
+def _short_trips(case: Case) -> int:
+    return int(case.timetables[0].is_short(case.problem.line).sum())
+
+
+def sentence(case: Case) -> str:
+    summary = case.summary
     before, after = summary["baseline"], summary["metrics"]
     if not after["passengers"]:
         return "No passengers travel during the service, so every timetable costs the same."
@@ -35,8 +49,18 @@ def sentence(summary: Mapping[str, Any]) -> str:
     ]
     first, second = clauses if summary["objective"] == "energy" else clauses[::-1]
     was, now = (m["trips_up"] + m["trips_down"] for m in (before, after))
-    trips = f"the same {now} trips" if was == now else f"{now} trips instead of {was}"
-    return f"Passengers {first} and {second}, with {trips}."
+    unit = "trips"
+    if _short_trips(case):  # a count of trips would overstate the baseline's service
+        (was, now), unit = (
+            (f"{hours:,.{int(hours < 100)}f}" for hours in train_hours(case)),
+            "train-hours",
+        )
+    service = f"the same {now} {unit}" if was == now else f"{now} {unit} instead of {was}"
+    if after["fleet"] > before["fleet"]:
+        service += f" and {after['fleet']} trains instead of {before['fleet']}"
+    given = case.problem.given_baseline is not None
+    who = "Passengers" if given else "Against evenly spaced trips, passengers"
+    return f"{who} {first} and {second}, with {service}."
 
 
 def cards(summary: Mapping[str, Any]) -> list[Card]:
@@ -82,20 +106,34 @@ def periods(case: Case) -> Table:
     return Table(["", "Passengers", *["Before", "After", "Change"] * 2], rows, groups, marked=[2])
 
 
-def totals(summary: Mapping[str, Any]) -> Table:
+def rush_note(case: Case) -> str:
+    note = (
+        f"Rush hours are {RUSH}. Waiting counts when a passenger reaches the platform, and riding "
+        "when the train is on the link."
+    )
+    part = case.breakdowns[1]
+    start_s = part.edges_s[part.passengers.sum((0, 1)).argmax()]
+    if part.passengers.any() and not any(a <= start_s / 3600 < b for a, b in RUSH_HOURS):
+        note += f" This line’s busiest half hour, from {clock(start_s)}, is outside the rush hours."
+    return note
+
+
+def totals(case: Case) -> Table:
     labels = {
-        "energy_kj": "Energy (kJ)",
+        "energy_kj": "Energy, with any stranding charge (kJ)",
         "platform_kj": "Energy on platforms (kJ)",
         "vehicle_kj": "Energy in trains (kJ)",
-        "wait_min": "Waiting (min)",
+        "wait_min": "Waiting, with any stranding charge (min)",
         "left_behind": "Left behind, counted at each full train",
         "stranded": "Stranded when the service ends",
         "max_load": "Most people on one train",
     }
     rows = []
     for name, label in labels.items():
-        was, now = summary["baseline"][name], summary["metrics"][name]
+        was, now = case.summary["baseline"][name], case.summary["metrics"][name]
         rows.append([label, f"{was:,.0f}", f"{now:,.0f}", change(was, now) if was >= 0.5 else NONE])
+    was, now = train_hours(case)
+    rows.append(["Train-hours on trips", f"{was:,.1f}", f"{now:,.1f}", change(was, now)])
     return Table(["A day in all", "Before", "After", "Change"], rows)
 
 
@@ -111,6 +149,14 @@ def warnings(case: Case) -> list[str]:
                 "rush and other hours are of the files as they are now. Run it again."
             ]
     found += caveats(summary)
+    if short := _short_trips(case):
+        was, now = train_hours(case)
+        found.append(
+            f"Short trips are {short} of the baseline’s {len(case.timetables[0])}, so train-hours "
+            f"compare better than trips: {was:,.1f} before, and {now:,.1f} after. Its "
+            f"{summary['baseline']['fleet']} trains are worked out here, and are not the "
+            "operator’s fleet."
+        )
     if (stranded := summary["baseline"]["stranded"]) >= 0.5:
         found.append(
             f"The baseline strands {stranded:,.0f} passengers. Each is charged "

@@ -27,17 +27,20 @@ def problem_facts(problem: Problem) -> list[tuple[str, str]]:
     line, service = problem.line, problem.service
     up, down = (f"{clock(start_s)} to {clock(end_s)}" for start_s, end_s in service.windows)
     trip_up, trip_down = (duration(route.trip_s) for route in line.routes)
-    days = len(problem.days)
+    days, ends = len(problem.days), f"{line.stations[0]} to {line.stations[-1]}"
+    first = (
+        f"within {duration(service.first_within_s)}" if service.first_within_s else "at the start"
+    )
     tie = "Each up trip returns as soon as it can" if service.round_trip else "Independent"
     return [
         (
             "Line",
-            f"{len(line.stations)} stations; up runs from {line.stations[0]} to {line.stations[-1]}",
+            f"{len(line.stations)} stations; up runs from {ends}",
         ),
         ("A trip", f"{trip_up} up, {trip_down} down; {duration(line.turnaround_s)} to turn round"),
         (
             "Departures",
-            f"Up {up}; down {down}; the first within {duration(service.first_within_s)}",
+            f"Up {up}; down {down}; the first {first}",
         ),
         ("Directions", tie),
         (

@@ -1,6 +1,6 @@
 """Charts of the day's demand, of the headways that meet it, and of the energy curves."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import altair as alt
 import numpy as np
@@ -11,32 +11,56 @@ from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 from ttopt.report import style
 from ttopt.report.case import SIDES, Case, Run, case_of
-from ttopt.report.style import Chart, clock_text, pick
+from ttopt.report.style import BETWEEN, Chart, pick
 from ttopt.simulate.breakdown import BIN_S
 
-_BETWEEN = f"{clock_text('datum.start_s')} + ' to ' + {clock_text('datum.end_s')}"
+
+class Link(NamedTuple):
+    """The demand between two neighbouring stations."""
+
+    position: int
+    edges_s: Floats  # of its half hours, cut to the service
+    per_hour: Floats
 
 
 def headways(run: Run) -> Chart:
     """The time between trains, before and after, against demand at the busiest link."""
     case = case_of(run)
-    panels = [_headway_panel(case, direction) for direction in range(2)]
+    busiest = [busiest_link(case.problem, direction) for direction in range(2)]
+    passing = [
+        [
+            passing_s(case.problem, timetable, direction, link.position)
+            for timetable in case.timetables
+        ]
+        for direction, link in enumerate(busiest)
+    ]
+    longest_s = max(np.diff(times_s).max(initial=60) for pair in passing for times_s in pair)
+    most = max(link.per_hour.max(initial=1) for link in busiest)
+    scales = [
+        alt.Scale(domain=[0, 1.08 * float(top)], nice=False) for top in (longest_s / 60, most)
+    ]
+    panels = [_headway_panel(case, way, busiest[way], passing[way], *scales) for way in range(2)]
     chart = alt.vconcat(*panels).resolve_scale(color="shared")
     return style.finished(chart, "Headway against demand")
 
 
-def _headway_panel(case: Case, direction: int) -> Any:
-    problem, line = case.problem, case.problem.line
+def _headway_panel(
+    case: Case,
+    direction: int,
+    busiest: Link,
+    passing: list[Floats],
+    minutes: alt.Scale,
+    people: alt.Scale,
+) -> Any:
+    line, (link, edges_s, per_hour) = case.problem.line, busiest
     route, x = line.routes[direction], style.clock_x(case.span_s)
-    link, edges_s, per_hour = busiest_link(problem, direction)
-    passing = [passing_s(problem, timetable, direction, link) for timetable in case.timetables]
     colours = alt.Scale(domain=[*SIDES, "Demand"], range=[style.ORANGE, style.BLUE, style.PALE])
     colour = alt.Color("series:N", scale=colours, title=None, legend=alt.Legend(symbolOpacity=1))
     demand = {"start_s": edges_s[:-1], "end_s": edges_s[1:], "rate": per_hour.round(1)}
     bars = (
         style.timed(alt.Chart(style.table(demand)))
-        .transform_calculate(series="'Demand'", Time=_BETWEEN, zero="0")
-        .mark_rect(aria=False)
+        .transform_calculate(series="'Demand'", Time=BETWEEN, zero="0")
+        .mark_rect(aria=False, x2Offset=0.5)
         .encode(
             x=x,
             x2="end",
@@ -44,7 +68,7 @@ def _headway_panel(case: Case, direction: int) -> Any:
                 "rate:Q",
                 title="Demand (passengers an hour)",
                 axis=alt.Axis(orient="right", grid=False, tickCount=5),
-                scale=alt.Scale(domain=[0, max(float(per_hour.max()), 1)], nice=True),
+                scale=people,
             ),
             y2="zero",
             color=colour,
@@ -64,11 +88,11 @@ def _headway_panel(case: Case, direction: int) -> Any:
     ]
     steps = (
         alt.Chart(style.table(*gaps))
-        .transform_calculate(series=pick(SIDES, "side"), start="1000 * datum.at_s", Time=_BETWEEN)
+        .transform_calculate(series=pick(SIDES, "side"), start="1000 * datum.at_s", Time=BETWEEN)
         .transform_calculate(order="datum.at_s + datum.start_s")
         .encode(
             x=x,
-            y=alt.Y("minutes:Q", title="Headway (min)", axis=alt.Axis(orient="left", tickCount=5)),
+            y=alt.Y("minutes:Q", title="Headway (min)", scale=minutes, axis=alt.Axis(tickCount=5)),
             color=colour,
         )
     )
@@ -77,17 +101,12 @@ def _headway_panel(case: Case, direction: int) -> Any:
         alt.Tooltip("Time:N"),
         alt.Tooltip("minutes:Q", title="Headway (min)"),
     ]
-    lines = [
-        steps.transform_filter(f"datum.side == {side}")
-        .mark_line(strokeWidth=1.6 + 0.6 * side, strokeJoin="round", aria=False)
-        .encode(order="order:Q")
-        for side in range(2)
-    ]
+    lines = steps.mark_line(strokeWidth=1.8, strokeJoin="round", aria=False).encode(order="order:Q")
     targets = steps.mark_circle(size=90, opacity=0, aria=False).encode(tooltip=hover)
     here, there = (line.stations[station] for station in route.stations[link : link + 2])
     title = f"{style.WAYS[direction]}, at its busiest link: {here} to {there}"
     return (
-        alt.layer(bars, alt.layer(*lines, targets))
+        alt.layer(bars, alt.layer(lines, targets))
         .resolve_scale(y="independent")
         .properties(
             width=style.WIDTH - 130,
@@ -97,8 +116,8 @@ def _headway_panel(case: Case, direction: int) -> Any:
     )
 
 
-def busiest_link(problem: Problem, direction: int) -> tuple[int, Floats, Floats]:
-    """The link that most people want to ride, the edges of its half hours, and its hourly demand.
+def busiest_link(problem: Problem, direction: int) -> Link:
+    """The link that most people want to ride.
 
     A passenger counts at the time when they would set out on the link, had they not waited.
     """
@@ -118,7 +137,8 @@ def busiest_link(problem: Problem, direction: int) -> tuple[int, Floats, Floats]
     opens_s, closes_s = window_s + start_s + route.offset_s[link]
     halves_s = np.arange(opens_s // BIN_S + 1, closes_s / BIN_S) * BIN_S
     edges_s = np.concatenate([[opens_s], halves_s, [closes_s]])
-    return link, edges_s, wanting(link, edges_s - opens_s) * 3600 / np.diff(edges_s).clip(min=1)
+    per_hour = wanting(link, edges_s - opens_s) * 3600 / np.diff(edges_s).clip(min=1)
+    return Link(link, edges_s, per_hour)
 
 
 def passing_s(problem: Problem, timetable: Timetable, direction: int, link: int) -> Floats:
@@ -145,7 +165,7 @@ def demand_profile(run: Run) -> Chart:
     bars = (
         style.timed(alt.Chart(style.table(halves)))
         .transform_calculate(
-            Direction=pick(style.WAYS, "direction"), Time=_BETWEEN, count="datum.high - datum.low"
+            Direction=pick(style.WAYS, "direction"), Time=BETWEEN, count="datum.high - datum.low"
         )
         .mark_rect(stroke="white", strokeWidth=0.5, aria=False)
         .encode(
@@ -176,14 +196,15 @@ def energy_curves(run: Run) -> Chart:
     platform = problem.platform
     most = problem.capacity, platform.free + platform.standing + platform.crush
     spaces = list(enumerate(zip((problem.vehicle, platform), most, strict=True)))
-    names = ("In a train", "On a platform")
-    colours = alt.Scale(domain=list(names), range=[style.INDIGO, style.GREEN])
+    names, inks = ["In a train", "On a platform"], [style.INDIGO, style.GREEN]
+    colours = alt.Scale(domain=names, range=inks)
     base = (
         alt.Chart(style.table(*(_curve(index, *space) for index, space in spaces)))
-        .transform_calculate(Place=pick(names, "space"))
+        .transform_calculate(Place=pick(names, "space"), ink=pick(inks, "space"))
         .encode(
-            x=alt.X("people:Q", title="People in the train, or on the platform"),
-            color=alt.Color("Place:N", scale=colours, title=None),
+            x=alt.X(
+                "people:Q", title="People in the train, or on the platform", axis={"tickCount": 6}
+            )
         )
     )
     hover = [
@@ -192,19 +213,22 @@ def energy_curves(run: Run) -> Chart:
         alt.Tooltip("total:Q", title="Together (kJ/min)", format=",.0f"),
         alt.Tooltip("each:Q", title="Each (kJ/min)", format=".2f"),
     ]
-    dashes = alt.Scale(domain=list(names), range=[[1, 0], [7, 3]])
-    panels = []
+    dashes = alt.Scale(domain=names, range=[[1, 0], [7, 3]])
+    key, panels = alt.Legend(symbolType="stroke", symbolSize=700), []
     for field, title in ("total", "All of them together"), ("each", "Each of them, on average"):
         curve = base.encode(y=alt.Y(f"{field}:Q", title=f"{title} (kJ/min)"))
         panels.append(
             alt.layer(
                 curve.mark_line(strokeWidth=2.2).encode(
-                    strokeDash=alt.StrokeDash("Place:N", scale=dashes, title=None)
+                    stroke=alt.Stroke("Place:N", scale=colours, title=None, legend=key),
+                    strokeDash=alt.StrokeDash("Place:N", scale=dashes, title=None),
                 ),
                 curve.mark_circle(size=55, aria=False).encode(
-                    opacity=alt.Opacity("joint:Q", scale=None), tooltip=hover
+                    fill=alt.Fill("ink:N", scale=None),
+                    opacity=alt.Opacity("joint:Q", scale=None),
+                    tooltip=hover,
                 ),
-            ).properties(width=style.WIDTH // 2 - 80, height=240)
+            ).properties(width=style.WIDTH // 2 - 70, height=240)
         )
     note = "Dots mark where the seats or free places run out, and then the standing room."
     return style.finished(alt.hconcat(*panels), "Energy curves", note)

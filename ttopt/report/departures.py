@@ -16,6 +16,7 @@ from ttopt.report.style import heading
 
 class Departure(NamedTuple):
     minute: str
+    second: str  # empty on the minute
     mark: str  # a short trip's footnote
 
 
@@ -73,10 +74,10 @@ def _by_hour(
     """Each hour's departures. A new kind of short trip adds its mark to `marks`."""
     hours, short = defaultdict(list), timetable.is_short(line)
     for trip in _in_order(timetable, direction):
-        hour, _, minute = clock(timetable.departure_s[trip]).partition(":")
+        hour, minute, *second = clock(timetable.departure_s[trip]).split(":")
         ends = int(timetable.first[trip]), int(timetable.last[trip])
         mark = marks.setdefault(ends, _mark(len(marks))) if short[trip] else ""
-        hours[int(hour)].append(Departure(minute, mark))
+        hours[int(hour)].append(Departure(minute, "".join(second), mark))
     return hours
 
 

@@ -1,6 +1,6 @@
 """The parts that a page is made of, and its text as HTML."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -52,6 +52,8 @@ class Document:
     notes: Sequence[str] = ()
     sections: Sequence[Section]
     versions: Mapping[str, str]
+    # Views that a reader of the page switches to, and that as pictures need files of their own.
+    behind_switches: Mapping[str, Callable[[], Chart]] = field(default_factory=dict)
 
     def charts(self) -> Iterator[tuple[str, Chart]]:
         for section in self.sections:

@@ -47,9 +47,9 @@ def save_charts(
     choice("format", format, FORMATS)
     if Path(out).is_file():
         raise InputError(f"{out} is a file. Name a folder for the charts.")
-    charts = {
-        Path(out, f"{name}.{format}"): chart for name, chart in document(Path(folder)).charts()
-    }
+    page = document(Path(folder))
+    named = dict(page.charts()) | {name: draw() for name, draw in page.behind_switches.items()}
+    charts = {Path(out, f"{name}.{format}"): chart for name, chart in named.items()}
     for path in charts:
         refuse_existing(path, force)
     for path, chart in charts.items():

@@ -10,7 +10,7 @@ from ttopt.errors import choice
 from ttopt.model.arrays import Floats
 from ttopt.report import style
 from ttopt.report.case import SIDES, Case, Run, case_of
-from ttopt.report.style import Chart, clock_text, pick
+from ttopt.report.style import BETWEEN, Chart, pick
 from ttopt.simulate.breakdown import BIN_S, Breakdown
 
 _PANELS = [f"{way}: {side.lower()}" for way in style.WAYS for side in SIDES]
@@ -54,43 +54,56 @@ def heat_map(run: Run, of: str = "platforms") -> Chart:
         *[alt.Tooltip("count:Q", title=counted, format=",.0f")] * bool(counted),
     ]
     # A platform's cell lies astride its station's line, and a link's between two stations.
-    place, low, high = "stations[datum.station]", "datum.station - 0.5", "datum.station + 0.5"
+    place, low = "stations[datum.station]", "datum.station - 0.5"
     if of == "trains":
-        onward = "datum.station + (datum.panel < 2 ? 1 : -1)"
-        place, low, high = f"{place} + ' to ' + stations[{onward}]", "datum.station", onward
-    label_px = min(style.LABEL_PX, 6.5 * max(map(len, line.stations)))
-    width = int((style.WIDTH - label_px - 110) / 4)
-    scale, ticks = _colours(cells["value"], from_zero=not counted)
-    y = alt.Y(
-        "low:Q",
-        scale=alt.Scale(domain=[-0.5, count - 0.5], nice=False),
-        axis=style.station_axis(range(count)),
+        place += " + ' to ' + stations[datum.station + (datum.panel < 2 ? 1 : -1)]"
+        low = "datum.station - (datum.panel < 2 ? 0 : 1)"
+    width = int((style.WIDTH - style.label_px(line.stations) - 100) / 4)
+    scale, ticks, note = _colours(cells["value"], from_zero=not counted)
+    legend = alt.Legend(
+        gradientLength=320,
+        gradientThickness=10,
+        labelExpr="format(datum.value, ',~r')",
+        values=ticks,
     )
-    legend = alt.Legend(gradientLength=320, gradientThickness=10, format=",~g", values=ticks)
-    chart = (
-        alt.Chart(style.table(cells))
-        .mark_rect(aria=False, strokeWidth=0.4)
+    tiles = (
+        style.timed(alt.Chart())
+        .transform_filter("isValid(datum.value)")
+        .transform_calculate(Place=place, Time=BETWEEN, low=low)
+        .transform_calculate(high="datum.low + 1")
+        .mark_rect(aria=False, x2Offset=0.5, y2Offset=-0.5)  # the overlap closes hairline gaps
         .encode(
-            x=style.clock_x((edges_s[0], edges_s[-1]), ticks=4 + 2 * (width > 200), title=None),
+            x=style.clock_x((edges_s[0], edges_s[-1]), ticks=4),
             x2="end",
-            y=y,
+            y=alt.Y(
+                "low:Q",
+                scale=alt.Scale(domain=[-0.5, count - 0.5], nice=False),
+                axis=style.station_axis(range(count)),
+            ),
             y2="high",
-            color=alt.Color("value:Q", scale=scale, title=unit, legend=legend),
-            stroke=alt.Stroke("value:Q", scale=scale, legend=None),  # closes hairline gaps
+            color=alt.Color("value:Q", scale=scale, title=unit + note, legend=legend),
             tooltip=hover,
         )
+    )
+    # A panel with no cells gets one row with no value, so that it is still drawn.
+    blank = (
+        dict.fromkeys(cells, 0)
+        | {"value": np.nan}
+        | {"panel": np.setdiff1d(range(4), cells["panel"])}
+    )
+    nobody = (
+        alt.Chart()
+        .transform_filter("!isValid(datum.value)")
+        .mark_text(text="Nobody", fontSize=14, color=style.GREY)
+    )
+    chart = (
+        alt.layer(tiles, nobody, data=style.table(cells, blank))
         .properties(width=width, height=count * int(np.clip(300 / count, 13, 40)))
         .facet(column=alt.Column("Panel:N", sort=_PANELS), spacing=22)
         .transform_calculate(end_s=f"datum.start_s + {BIN_S}", Panel=pick(_PANELS, "panel"))
-        .transform_calculate(
-            Place=place,
-            low=low,
-            high=high,
-            Time=f"{clock_text('datum.start_s')} + ' to ' + {clock_text('datum.end_s')}",
-        )
         .add_params(style.texts("stations", line.stations))
     )
-    return style.finished(style.timed(chart), title)
+    return style.finished(chart, title)
 
 
 def heat_cells(case: Case, of: str) -> dict[str, Floats]:
@@ -108,14 +121,15 @@ def heat_cells(case: Case, of: str) -> dict[str, Floats]:
     }
 
 
-def _colours(values: Floats, from_zero: bool) -> tuple[alt.Scale, Any]:
-    """The colour scale, and the ticks of its legend. It covers every value."""
-    scheme = alt.SchemeParams("inferno", extent=[0.97, 0.08])
+def _colours(values: Floats, from_zero: bool) -> tuple[alt.Scale, Any, str]:
+    """The colour scale, the ticks of its legend, and a note. No high value is cut off."""
+    scheme = alt.SchemeParams("magma", extent=[0.88 if from_zero else 0.97, 0.1])
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
     if len(values) and high > _WIDE * np.median(values) > 0:
         low = max(float(np.quantile(values[values > 0], 0.02)), high / 1e4)
         steps = np.outer(10.0 ** np.arange(-3, 10), [1, 3] if high > 100 * low else [1, 2, 5])
         ticks = steps[(low <= steps) & (steps <= high)].tolist()
-        return alt.Scale(type="log", domain=[low, high], scheme=scheme, clamp=True), ticks
+        scale = alt.Scale(type="log", domain=[low, high], scheme=scheme, clamp=True)
+        return scale, ticks, " (logarithmic scale)"
     low = 0.0 if from_zero or low == high else low
-    return alt.Scale(domain=[low, high], scheme=scheme), alt.Undefined
+    return alt.Scale(domain=[low, high], scheme=scheme), alt.Undefined, ""

@@ -35,13 +35,18 @@ function addZoom(view, controls) {
   }
 }
 
-// Paper gets the diagram as it is on screen, at a finer grain.
+// Paper has no switch, so it gets both timetables, zoomed as on screen.
 function addPrint(view, figure) {
   addEventListener("beforeprint", async () => {
-    const picture = await view.toCanvas(2.5);
-    picture.className = "printed";
-    figure.querySelector("canvas.printed")?.remove();
-    figure.append(picture);
+    const shown = view.signal("timetable");
+    for (const picture of figure.querySelectorAll("canvas.printed")) picture.remove();
+    for (const timetable of ["Before", "After"]) {
+      await view.signal("timetable", timetable).runAsync();
+      const picture = await view.toCanvas(2.5);
+      picture.className = "printed";
+      figure.append(picture);
+    }
+    await view.signal("timetable", shown).runAsync();
   });
 }
 

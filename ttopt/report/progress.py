@@ -16,7 +16,7 @@ from ttopt.report.case import Run, case_of, read_study
 from ttopt.report.style import Chart
 
 _MOST_POINTS = 300  # of one run's history
-_LINEAR_BELOW = 0.02  # per cent
+_LINEAR_BELOW = 0.05  # per cent
 
 
 def convergence(source: "Run | str | PathLike[str]") -> Chart:
@@ -42,40 +42,42 @@ def _chart(
         {"run": index, "method": methods.index(run["method"]), **_points(run, history, bound)}
         for index, (run, history) in enumerate(zip(runs, histories, strict=True))
     ]
-    widest = max(float(np.max(part["gap"])) for part in parts)
-    ticks = [0, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100]
+    before = runs[0]["baseline_cost"]
+    before_gap = float(_gap(np.array([before], dtype=float), bound)[0])
+    widest = max(before_gap, *(float(np.max(part["y"])) for part in parts))
+    ticks = [0, 0.1, 0.3, 1, 3, 10, 30, 100]
     ticks = ticks[: max(int(np.searchsorted(ticks, widest)) + 1, 3)]
     y = alt.Y(
-        "gap:Q",
+        "y:Q",
         title="Gap to the lower bound (%)",
         scale=alt.Scale(type="symlog", constant=_LINEAR_BELOW, domain=[0, ticks[-1]], padding=18),
         axis=alt.Axis(values=ticks, format="~g"),
     )
-    colour, shape = style.series("Method", methods, None)
+    x = alt.X(
+        "seconds:Q",
+        title="Time searching (s)",
+        scale=alt.Scale(zero=True),
+        axis=alt.Axis(tickCount=10),
+    )
+    colour, shape = style.series("Method", methods)
     base = (
         alt.Chart(style.table(*parts))
         .transform_calculate(Method="methods[datum.method]", Seed="seeds[datum.run]")
-        .encode(x=alt.X("seconds:Q", title="Time searching (s)"), y=y, color=colour)
+        .encode(x=x, y=y, color=colour)
     )
     hover = [
         alt.Tooltip("Method:N"),
         alt.Tooltip("Seed:N"),
         alt.Tooltip("seconds:Q", title="Time (s)", format=".2f"),
         alt.Tooltip("cost:Q", title=f"Cost ({unit})", format=",.0f"),
-        alt.Tooltip("gap:Q", title="Gap (%)", format=".3f"),
+        alt.Tooltip("y:Q", title="Gap (%)", format=".3f"),
     ]
-    floor = alt.Chart(style.table({"gap": 0})).encode(y=y)
     chart = alt.layer(
-        floor.mark_rule(color=style.INK, strokeDash=[5, 4]),
-        floor.mark_text(
-            text=f"Lower bound: {bound:,.0f} {unit}",
-            x="width",
-            align="right",
-            dx=-6,
-            dy=10,
-            color=style.INK,
-        ),
-        base.mark_line(interpolate="step-after", opacity=0.85, aria=False).encode(detail="run:N"),
+        *style.level(y, 0, f"Lower bound: {bound:,.0f} {unit}", below=True),
+        *(style.level(y, before_gap, f"Before: {before:,.0f} {unit}") if before > bound else []),
+        base.transform_filter("!datum.last")
+        .mark_line(interpolate="step-after", opacity=0.85, aria=False)
+        .encode(detail="run:N"),
         base.mark_circle(size=70, opacity=0, aria=False).encode(tooltip=hover),
         base.transform_filter("datum.last")
         .mark_point(size=80, filled=True, opacity=1)
@@ -83,7 +85,7 @@ def _chart(
     ).add_params(
         style.texts("methods", methods), style.texts("seeds", [str(run["seed"]) for run in runs])
     )
-    note = "A line is one search, and its marker the result. The scale is logarithmic but near 0."
+    note = "A line is one search, and its marker the result. Above 0.1% the scale is logarithmic."
     return style.finished(style.full_width(chart, 300), "Convergence", note)
 
 
@@ -92,12 +94,19 @@ def _points(run: Mapping[str, Any], history: Mapping[str, Floats], bound: float)
     count = len(history["cost"])
     early = np.geomspace(1, max(count, 1), _MOST_POINTS).round().astype(int) - 1
     kept = np.unique(early) if count > _MOST_POINTS else np.arange(count)
-    seconds = np.append(history["seconds"][kept], max([run["seconds"], *history["seconds"]]))
-    cost = np.append(history["cost"][kept], run["cost"])
-    gap = np.divide(cost - bound, cost, out=np.zeros_like(cost), where=cost > 0).clip(min=0)
+    end_s = max([run["seconds"], *history["seconds"]])
+    seconds = np.append(history["seconds"][kept], [end_s] * (1 + bool(count)))
+    cost = np.concatenate([history["cost"][kept], history["cost"][-1:], [run["cost"]]])
     return {
         "seconds": seconds.round(3),
         "cost": cost.round(),
-        "gap": (100 * gap).round(4),
-        "last": np.arange(len(cost)) == len(kept),
+        "y": _gap(cost, bound),
+        "last": np.arange(len(cost)) == len(cost) - 1,
     }
+
+
+def _gap(cost: Floats, bound: float) -> Floats:
+    """In per cent of the cost."""
+    share = np.divide(cost - bound, cost, out=np.zeros_like(cost), where=cost > 0)
+    percent: Floats = (100 * share).clip(min=0).round(4)
+    return percent

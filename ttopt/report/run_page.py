@@ -2,7 +2,7 @@
 
 from ttopt.io.summary import proof
 from ttopt.report import answer
-from ttopt.report.assumptions import MODEL, RUSH, aim, problem_facts
+from ttopt.report.assumptions import MODEL, aim, problem_facts
 from ttopt.report.case import Run, case_of
 from ttopt.report.day import demand_profile, energy_curves, headways
 from ttopt.report.departures import board
@@ -18,18 +18,18 @@ def run_page(run: Run) -> Document:
     return Document(
         kind="Timetable report",
         title=summary["name"],
-        answer=answer.sentence(summary),
+        answer=answer.sentence(case),
         cards=answer.cards(summary),
         table=answer.periods(case),
         caveats=answer.warnings(case),
         notes=[
             f"“Before” is the baseline, and “after” the timetable that ttopt chose to minimise "
             f"{aim(summary)}. {proof(summary)}",
-            f"Rush hours are {RUSH}. Waiting counts when a passenger reaches the platform, and "
-            "riding when the train is on the link.",
+            answer.rush_note(case),
         ],
         sections=[*_service(run), *_passengers(run), *_grounds(run)],
         versions=summary["versions"],
+        behind_switches={"train-diagram-before": lambda: train_diagram(run, "before")},
     )
 
 
@@ -91,7 +91,7 @@ def _passengers(run: Run) -> list[Section]:
             )
             else "Less than one person is left behind at any platform in any half hour.",
         ),
-        Section(name="totals", title="Totals", tables=[answer.totals(case.summary)]),
+        Section(name="totals", title="Totals", tables=[answer.totals(case)]),
     ]
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 from ttopt.io.problem_file import load
 from ttopt.io.run_folder import PROBLEM
-from ttopt.io.summary import UNITS, caveats
+from ttopt.io.summary import UNITS, caveats, unserved
 from ttopt.report.answer import change
 from ttopt.report.assumptions import MODEL, aim, problem_facts
 from ttopt.report.case import per_passenger
 from ttopt.report.document import Card, Document, Section, Table
 from ttopt.report.progress import convergence
-from ttopt.report.sweeps import point_text, social_profit, trade_off, value_text
+from ttopt.report.sweeps import point_text, social_profit, trade_off, value_text, winners
 
 Summary = Mapping[str, Any]
 _OWN_PAGE = "For the charts and departures of one run, give its folder to “ttopt report”."
@@ -51,8 +51,7 @@ def compare_page(folder: Path, summary: Summary) -> Document:
     return Document(
         kind="Comparison of methods",
         title=summary["name"],
-        answer=f"{_listed(names)} come{'s' * (len(names) == 1)} closest to the lower bound, "
-        f"with a median gap of {least:.2%}.",
+        answer=f"Closest to the lower bound: {_listed(names)}, with a median gap of {least:.2%}.",
         cards=[
             Card("Before", f"{before:,.0f}", unit, "the baseline"),
             Card(
@@ -65,7 +64,7 @@ def compare_page(folder: Path, summary: Summary) -> Document:
             Card("Time limit", f"{summary['time_limit']:g}", "s", f"a run, on {runs[0]['device']}"),
         ],
         table=Table([*header, "Timetables scored"], medians, marked=best),
-        caveats=[*summary["notes"], *caveats(cheapest)],
+        caveats=[*(note.replace("`", "") for note in summary["notes"]), *caveats(cheapest)],
         notes=[f"The cost is {aim(cheapest)}. Figures are medians over the seeds, unless named."],
         sections=[
             Section(name="search", title="Search", charts={"convergence": convergence(folder)}),
@@ -85,8 +84,7 @@ def compare_page(folder: Path, summary: Summary) -> Document:
 
 def sweep_page(folder: Path, summary: Summary) -> Document:
     runs, groups, keys = summary["runs"], summary["groups"], list(summary["vary"])
-    winners = [group["most_profitable"] for group in groups if group["most_profitable"]]
-    best = [i for i, run in enumerate(runs) if run["folder"] in {w["folder"] for w in winners}]
+    best = winners(summary)
     points = [", ".join(map(value_text, run["values"].values())) for run in runs]
     figures = [
         [point, *_figures(run["metrics"]), f"{run['gap']:.2%}", _signed(run["social_profit"])]
@@ -111,6 +109,7 @@ def sweep_page(folder: Path, summary: Summary) -> Document:
         caveats=[
             *summary["notes"],
             *(f"No run at {point_text(p['values'])}. {p['reason']}" for p in summary["infeasible"]),
+            *_unserved(runs),
         ],
         notes=[
             f"Each row is one search by {summary['method']}, to minimise {aim(runs[0])}. Its gap "
@@ -139,10 +138,15 @@ def sweep_page(folder: Path, summary: Summary) -> Document:
 
 
 def _verdict(summary: Summary, best: Sequence[Summary]) -> tuple[str, list[Card]]:
-    if len(summary["groups"]) > 1:
-        keys = _listed(list(summary["groups"][0]["values"]))
-        return f"{len(summary['runs'])} points, each against the baseline at its own {keys}.", []
-    (run,), (group,) = best, summary["groups"]
+    runs, (group, *others) = summary["runs"], summary["groups"]
+    if not best:
+        each = _range([per_passenger(run["metrics"], "energy_kj") for run in runs], ",.2f")
+        return f"A passenger spends {each} kJ, depending on {_listed(list(summary['vary']))}.", []
+    if others:
+        trips = _range([run["metrics"]["trips_up"] for run in best], "d")
+        keys = _listed(list(group["values"]))
+        return f"The most profitable points have {trips} trips each way, over every {keys}.", []
+    (run,) = best
     before, after = _figures(group["metrics"]), _figures(run["metrics"])
     before[0] = f"{group['trips']:.5g}"
     verdict = "The most profitable point" if run["social_profit"] >= 0 else "The least loss"
@@ -150,13 +154,21 @@ def _verdict(summary: Summary, best: Sequence[Summary]) -> tuple[str, list[Card]
     return (
         f"{verdict} is at {point_text(run['values'])}, with {after[0]} trips each way.",
         [
-            Card("Social profit", profit, "", "a day, in the wage’s currency"),
+            Card("Social profit", profit, "", "a day"),
             *(
                 Card(label, now, "", f"before: {was}")
                 for label, was, now in zip(_FIGURES, before, after, strict=True)
             ),
         ],
     )
+
+
+def _unserved(runs: Sequence[Summary]) -> list[str]:
+    """Those whom no train carries, at the point that has the most of each kind."""
+    names = "outside_service", "same_station", "stranded"
+    counts = {name: {round(run["metrics"][name]) for run in runs} for name in names}
+    lead = "Up to " * any(len(values) > 1 for values in counts.values())
+    return [lead + text for text in unserved({name: max(counts[name]) for name in names})]
 
 
 def _figures(metrics: Mapping[str, float]) -> list[str]:
@@ -170,6 +182,10 @@ def _figures(metrics: Mapping[str, float]) -> list[str]:
 
 def _signed(amount: float) -> str:
     return f"{round(amount):+,}".replace("-", "−") if round(amount) else "0"
+
+
+def _range(values: Sequence[float], form: str) -> str:
+    return " to ".join(dict.fromkeys(format(end(values), form) for end in (min, max)))
 
 
 def _listed(words: Sequence[str]) -> str:

@@ -6,18 +6,18 @@ expression, where Vega would read its dots and quotes.
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
+from unicodedata import east_asian_width
 
 import altair as alt
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ttopt.model.line import Line
 from ttopt.report.case import SIDES
 from ttopt.simulate.breakdown import RUSH_HOURS
 
 Chart: TypeAlias = alt.Chart | alt.LayerChart | alt.FacetChart | alt.VConcatChart | alt.HConcatChart
-Columns: TypeAlias = Mapping[str, ArrayLike]
+Columns: TypeAlias = Mapping[str, Any]  # arrays or numbers that broadcast together
 
 WIDTH = 1040  # of a whole chart, with its axes and legend
 FONT = (
@@ -43,6 +43,7 @@ _CONFIG = {
         "labelFontSize": 11,
         "titleFontSize": 12,
         "titleFontWeight": "normal",
+        "titlePadding": 8,
         "gridColor": "#edf0f4",
         "domainColor": PALE,
         "tickColor": PALE,
@@ -56,6 +57,7 @@ _CONFIG = {
         "orient": "top",
         "titleLimit": 0,
         "labelLimit": 400,
+        "columns": 4,
         "offset": 8,
     },
     "header": {"labelColor": INK, "labelFontSize": 12, "labelFontWeight": "bold", "title": None},
@@ -76,17 +78,16 @@ def full_width(chart: Any, height: float) -> Any:
 
 def table(*parts: Columns) -> alt.InlineData:
     """Columns of numbers, one part below another, as CSV: a third of the size of JSON rows."""
-    frames = [
-        pd.DataFrame(dict(zip(part, map(np.ravel, _spread(part)), strict=True))) for part in parts
-    ]
-    frame = pd.concat(frames)
-    text = frame.to_csv(index=False, float_format="%.10g", lineterminator="\n")
-    parse = alt.Parse(**dict.fromkeys(frame.columns, "number"))
+    frame = pd.concat([_frame(part) for part in parts])
+    whole = [name for name in frame if ((frame[name] % 1 == 0) & (frame[name].abs() < 1e15)).all()]
+    text = frame.astype(dict.fromkeys(whole, "int64")).to_csv(index=False, lineterminator="\n")
+    parse = dict.fromkeys(frame.columns, "number")
     return alt.InlineData(values=text, format=alt.CsvDataFormat(type="csv", parse=parse))
 
 
-def _spread(part: Columns) -> Sequence[Any]:
-    return np.broadcast_arrays(*(np.asarray(column, dtype=float) for column in part.values()))
+def _frame(part: Columns) -> pd.DataFrame:
+    columns = np.broadcast_arrays(*(np.asarray(column, dtype=float) for column in part.values()))
+    return pd.DataFrame(dict(zip(part, map(np.ravel, columns), strict=True)))
 
 
 def texts(name: str, values: Sequence[str]) -> alt.Parameter:
@@ -108,38 +109,55 @@ def clock_text(seconds: str) -> str:
     return f"{hours} + ':' + {minutes} + ({seconds} % 60 ? ':' + {rest} : '')"
 
 
+BETWEEN = f"{clock_text('datum.start_s')} + ' to ' + {clock_text('datum.end_s')}"
+
+
 def timed(chart: Any) -> Any:
     """Add `start` and `end` for a clock axis, from the columns `start_s` and `end_s`."""
     return chart.transform_calculate(start="1000 * datum.start_s", end="1000 * datum.end_s")
 
 
-def clock_x(span_s: tuple[float, float], ticks: int = 14, title: str | None = "Time") -> alt.X:
+def clock_x(span_s: tuple[float, float], ticks: int = 14) -> alt.X:
     """The field `start` on a clock axis. It counts from the epoch, so no time zone moves it."""
+    first_ms, last_ms = (1000 * float(time_s) for time_s in span_s)
     label = clock_text("round(time(datum.value) / 1000)")
-    return alt.X(
-        "start:T",
-        scale=alt.Scale(type="utc", domain=[1000 * float(time_s) for time_s in span_s]),
-        axis=alt.Axis(
-            title=title, labelExpr=label, tickCount=ticks, labelFlush=False, labelSeparation=6
-        ),
-    )
+    # Plain mappings, here and below, since Altair copies its own objects slowly for each layer.
+    scale = {"type": "utc", "domainMin": first_ms, "domainMax": last_ms}
+    axis = {"labelExpr": label, "tickCount": ticks, "labelFlush": False, "labelSeparation": 6}
+    return alt.X("start:T", title="Time", scale=scale, axis=axis)
 
 
-def station_axis(places: Sequence[float]) -> alt.Axis:
+def station_axis(places: Sequence[float]) -> dict[str, Any]:
     """Names from the parameter `stations`, at these places on a scale of numbers."""
-    return alt.Axis(
-        title=None,
-        values=list(places),
-        labelExpr=f"stations[indexof({list(places)}, datum.value)]",
-        labelLimit=LABEL_PX,
-        labelOverlap=False,
-        labelColor=INK,
-        maxExtent=LABEL_PX + 10,
-    )
+    return {
+        "title": None,
+        "values": list(places),
+        "labelExpr": f"stations[indexof({list(places)}, datum.value)]",
+        "labelLimit": LABEL_PX,
+        "labelOverlap": False,
+        "labelColor": INK,
+        "maxExtent": LABEL_PX + 10,
+    }
+
+
+def label_px(names: Sequence[str]) -> float:
+    """About how wide the widest name is on an axis. A Chinese character is as wide as two."""
+    widths = (sum(1 + (east_asian_width(letter) in "WF") for letter in name) for name in names)
+    return min(LABEL_PX, 6.2 * max(widths))
 
 
 def heading(line: Line, direction: int) -> str:
     return f"{WAYS[direction]}, towards {line.stations[line.routes[direction].stations[-1]]}"
+
+
+def level(y: alt.Y, value: float, text: str, below: bool = False) -> list[Any]:
+    """Two layers: a dashed line across the chart at a value of the field `y`, and its label."""
+    base = alt.Chart(table({"y": value})).encode(y=y)
+    place: dict[str, Any] = {"x": "width", "align": "right", "dx": -6, "dy": 10 if below else -8}
+    return [
+        base.mark_rule(color=GREY, strokeDash=[5, 4]),
+        base.mark_text(text=text, color=GREY, **place),
+    ]
 
 
 def rush_bands(span_s: tuple[float, float]) -> Any:
@@ -149,11 +167,11 @@ def rush_bands(span_s: tuple[float, float]) -> Any:
     return bands.mark_rect(color="#f0e442", opacity=0.16).encode(x=clock_x(span_s), x2="end")
 
 
-def series(field: str, names: Sequence[str], title: str | None) -> tuple[alt.Color, alt.Shape]:
+def series(field: str, names: Sequence[str]) -> tuple[alt.Color, alt.Shape]:
     """A colour and a marker for each name. The lists differ in length, so pairs seldom recur."""
     colours = [BLUE, ORANGE, GREEN, PINK, INK, CYAN, "#d55e00"]
     shapes = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down"]
     return (
-        alt.Color(f"{field}:N", title=title, scale=alt.Scale(domain=names, range=colours)),
-        alt.Shape(f"{field}:N", title=title, scale=alt.Scale(domain=names, range=shapes)),
+        alt.Color(f"{field}:N", title=None, scale=alt.Scale(domain=names, range=colours)),
+        alt.Shape(f"{field}:N", title=None, scale=alt.Scale(domain=names, range=shapes)),
     )

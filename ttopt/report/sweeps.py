@@ -1,12 +1,14 @@
 """Charts of a sweep: what a change buys passengers, and what it is worth."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import altair as alt
+import numpy as np
 
 from ttopt.report import style
 from ttopt.report.case import per_passenger, read_study
@@ -18,7 +20,7 @@ _WORDS = {
     "service.min_headway_s": "Least headway (s)",
     "service.max_headway_s": "Longest headway (s)",
     "line.turnaround_s": "Turnaround (s)",
-    "demand.scale": "Demand, as a multiple",
+    "demand.scale": "Demand (multiple of the table’s)",
     "vehicle.capacity": "Capacity of a train (people)",
 }
 _EACH = {"energy_kj": "Energy per passenger (kJ)", "wait_min": "Wait per passenger (min)"}
@@ -34,6 +36,18 @@ def point_text(values: Mapping[str, object]) -> str:
     return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())
 
 
+def winners(summary: Mapping[str, Any]) -> list[int]:
+    """The runs that are more profitable than some other run against the same baseline."""
+    runs, groups = summary["runs"], summary["groups"]
+    sizes = Counter(run["group"] for run in runs)
+    return [
+        index
+        for index, run in enumerate(runs)
+        if sizes[run["group"]] > 1
+        and run["folder"] == groups[run["group"]]["most_profitable"]["folder"]
+    ]
+
+
 def trade_off(folder: str | PathLike[str]) -> Chart:
     """Energy and waiting per passenger against the key that a sweep varied."""
     summary, panels = read_study(Path(folder), "sweep"), []
@@ -45,8 +59,8 @@ def trade_off(folder: str | PathLike[str]) -> Chart:
         layers = _curves(summary, figure, title, ",.2f")
         before, most = figure(summary["groups"][0]), max(map(figure, summary["runs"]))
         if len(summary["groups"]) == 1 and before <= 1.5 * most:  # else it would flatten the curve
-            layers += _level(before, f"Before: {before:,.2f}")
-        panels.append(alt.layer(*layers).properties(width=style.WIDTH // 2 - 80, height=280))
+            layers += style.level(alt.Y("y:Q"), before, f"Before: {before:,.2f}")
+        panels.append(alt.layer(*layers).properties(width=style.WIDTH // 2 - 65, height=280))
     chart = alt.hconcat(*panels).add_params(*_words(summary))
     return style.finished(chart, "What passengers gain")
 
@@ -56,11 +70,12 @@ def social_profit(folder: str | PathLike[str]) -> Chart:
     summary = read_study(Path(folder), "sweep")
     title = "Social profit a day (currency of the wage)"
     line, points = _curves(summary, lambda run: run["social_profit"], title, ",.0f")
-    ring = line.transform_filter("datum.best").mark_point(size=380, strokeWidth=2, filled=False)
-    chart = alt.layer(
-        *_level(0, "Break-even"), line, ring.encode(color=alt.value(style.INK)), points
-    ).add_params(*_words(summary))
-    note = "A ring marks the most profitable point."
+    layers, note = [*style.level(alt.Y("y:Q"), 0, "Break-even"), line, points], ""
+    if winners(summary):
+        ring = line.transform_filter("datum.best").mark_point(size=380, strokeWidth=2, filled=False)
+        layers.insert(0, ring.encode(color=alt.value(style.INK)))
+        note = "A ring marks the most profitable point."
+    chart = alt.layer(*layers).add_params(*_words(summary))
     return style.finished(style.full_width(chart, 300), "Social profit", note)
 
 
@@ -76,7 +91,7 @@ def _series(summary: Mapping[str, Any]) -> list[str]:
     """For each run, its values of the other keys."""
     key, _ = _across(summary)
     return [
-        ", ".join(value_text(value) for other, value in run["values"].items() if other != key)
+        point_text({other: value for other, value in run["values"].items() if other != key})
         for run in summary["runs"]
     ]
 
@@ -96,11 +111,6 @@ def _curves(
     """A layer of lines, one for each setting of the other keys, and a layer of their points."""
     runs, (key, numeric) = summary["runs"], _across(summary)
     values = summary["vary"][key]
-    best = [
-        group["most_profitable"]["folder"]
-        for group in summary["groups"]
-        if group["most_profitable"]
-    ]
     columns = {
         "run": range(len(runs)),
         "x": [run["values"][key] if numeric else values.index(run["values"][key]) for run in runs],
@@ -108,7 +118,7 @@ def _curves(
         "trips": [run["metrics"]["trips_up"] for run in runs],
         "trains": [run["metrics"]["fleet"] for run in runs],
         "gap": [run["gap"] for run in runs],
-        "best": [run["folder"] in best for run in runs],
+        "best": np.isin(range(len(runs)), winners(summary)),
     }
     if numeric:
         axis = alt.Axis(values=values if len(values) <= 15 else alt.Undefined, format=",~f")
@@ -116,9 +126,8 @@ def _curves(
     else:
         axis = alt.Axis(values=list(range(len(values))), labelExpr="ticks[datum.value]")
         scale = alt.Scale(domain=[-0.5, len(values) - 0.5], nice=False)
-    others = ", ".join(_WORDS.get(other, other) for other in summary["vary"] if other != key)
-    colour, shape = style.series("Series", list(dict.fromkeys(_series(summary))), others)
-    if not others:
+    colour, shape = style.series("Series", list(dict.fromkeys(_series(summary))))
+    if len(summary["vary"]) == 1:
         colour, shape = colour.legend(None), shape.legend(None)
     base = (
         alt.Chart(style.table(columns))
@@ -139,12 +148,4 @@ def _curves(
     return [
         base.mark_line(strokeWidth=2 * numeric),  # nothing lies between two words
         base.mark_point(size=80, filled=True, opacity=1).encode(shape=shape, tooltip=hover),
-    ]
-
-
-def _level(value: float, text: str) -> list[Any]:
-    level = alt.Chart(style.table({"y": value})).encode(y="y:Q")
-    return [
-        level.mark_rule(color=style.GREY, strokeDash=[5, 4]),
-        level.mark_text(text=text, x="width", align="right", dx=-6, dy=-8, color=style.GREY),
     ]

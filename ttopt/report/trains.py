@@ -12,6 +12,7 @@ from ttopt.report.style import Chart, Columns, clock_text, pick
 from ttopt.simulate.breakdown import Breakdown
 
 _ROW_PX = 13  # the least room for a station's name
+_LOADS = ["#a3cbe3", "#3f8fcb", "#5b44b0", "#7d1252", "#33000d"]  # ever darker
 _WAY_AND_TIMES = {
     "Direction": pick(style.WAYS, "direction"),
     "Leaves": f"{clock_text('datum.start_s')} + '  ' + stations[datum.origin]",
@@ -38,7 +39,7 @@ def train_diagram(run: Run, timetable: str = "after") -> Chart:
         title=f"People on board ({problem.vehicle.free:,.0f} seats, "
         f"full at {problem.capacity:,.0f})",
         scale=alt.Scale(
-            domain=[0, problem.capacity], scheme=alt.SchemeParams("viridis", extent=[0.92, 0])
+            domain=np.linspace(0, problem.capacity, len(_LOADS)).tolist(), range=_LOADS
         ),
         legend=alt.Legend(gradientLength=320, gradientThickness=10),
     )
@@ -49,7 +50,10 @@ def train_diagram(run: Run, timetable: str = "after") -> Chart:
     )
     x = style.clock_x(case.span_s)
     y = alt.Y("y:Q", scale=y_scale, axis=style.station_axis(places))
-    width = 1.3 if max(map(len, case.timetables)) > 250 else 1.8
+    # Lines thicken as there is room, which also makes them easier to point at.
+    day_ms, trips = 1000 * (case.span_s[1] - case.span_s[0]), max(map(len, case.timetables))
+    magnified = f"(isValid(zoom.start) ? {day_ms} / span(zoom.start) : 1)"
+    width = alt.ExprRef(f"clamp(sqrt({magnified} * {500 / trips:.3f}), 1, 3.5)")
     dwells = (
         base.transform_filter("datum.dwell_s > 0")
         .transform_calculate(end="datum.start - 1000 * datum.dwell_s")
