@@ -1,7 +1,7 @@
 """What the commands share: options, and the two output streams."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -56,6 +56,17 @@ def given(**options: Any) -> dict[str, Any]:
 
 def print_json(content: Mapping[str, Any]) -> None:
     typer.echo(json.dumps(content, indent=2, allow_nan=False))
+
+
+def close(
+    folder: Path, summary: dict[str, Any], as_json: bool, show: Callable[[dict[str, Any]], None]
+) -> None:
+    """End a command that wrote a folder: show its summary, and add its report."""
+    (print_json if as_json else show)(summary)
+    from ttopt.report import write_report
+
+    page = write_report(folder)
+    (err if as_json else out).print(f"Written to {folder}. Open {page} for the charts.")
 
 
 def warn(message: str) -> None:

@@ -8,13 +8,17 @@ import typer
 from ttopt.errors import InputError
 
 from .common import err, warn
+from .compare import compare
 from .evaluate import evaluate
 from .export_gtfs import export_gtfs
 from .import_counts import import_counts
 from .import_demand import import_demand
 from .import_gtfs import import_gtfs
 from .init import init
+from .report import report
+from .reproduce import reproduce
 from .run import run
+from .sweep import sweep
 
 app = typer.Typer(
     help="Choose when a metro line's trains leave, so that passengers spend the least energy.",
@@ -25,7 +29,7 @@ app = typer.Typer(
 )
 importers = typer.Typer(help="Turn an operator's data into ttopt's tables.", no_args_is_help=True)
 exporters = typer.Typer(help="Write a run's timetable for other systems.", no_args_is_help=True)
-for command in run, evaluate, init:
+for command in run, evaluate, init, compare, sweep, reproduce, report:
     app.command()(command)
 importers.command("gtfs")(import_gtfs)
 importers.command("demand")(import_demand)

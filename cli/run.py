@@ -76,11 +76,7 @@ def run(
             summary = single.run(loaded, SearchSettings(**options), folder, force, watch)
         else:
             summary = single.resume(folder, loaded, options, watch)
-    if as_json:
-        common.print_json(summary)
-    else:
-        _print(summary)
-    (common.err if as_json else common.out).print(f"Written to {folder}")
+    common.close(folder, summary, as_json, _print)
     if summary["stopped"] == "interrupted":
         common.err.print(f"To go on: ttopt run --out {folder} --resume")
         raise typer.Exit(130)

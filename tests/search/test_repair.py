@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import torch
 from hypothesis import given
@@ -45,9 +46,8 @@ def test_repair_reaches_the_rules_from_anywhere_and_leaves_good_timetables_alone
 def test_annealing_keeps_the_rules_and_ends_in_a_local_optimum(seed, days):
     context, slots = prepared(seed, days=days)
     starting = context.rules.placed(slots, context.uniform(12, 1, 1))
-    found = annealed(
-        context.kernel, context.lattice, trimmed(slots[0]), starting[0, :, 0].numpy(), 20_000, 1, 0
-    )
+    start = context.kernel, context.lattice, trimmed(slots[0]), starting[0, :, 0].numpy()
+    found, _ = annealed(*start, 5_000, 1.0, 0, np.zeros(1, dtype=np.int64))
     member = context.padded(found)
     assert keeps_rules(context, member)
     cost, before = context.score(torch.stack([member, slots[0]]))

@@ -39,7 +39,8 @@ class Dual:
         rows = self.lattice.rows
         refund = np.bincount(self._back.ravel(), train.ravel(), rows * (self.slots + 1))
         net = train - refund.reshape(rows, -1)[:, 1:]
-        return net[:, ::-1].cumsum(1)[:, ::-1], self.lattice.fleet * float(train.sum(1).max())
+        by_slot = np.ascontiguousarray(net[:, ::-1].cumsum(1)[:, ::-1])
+        return by_slot, self.lattice.fleet * float(train.sum(1).max())
 
     def out(self, paths: list[Ints]) -> Floats:
         """Departures so far less the trains come back, [rows, slots]."""

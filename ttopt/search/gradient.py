@@ -17,7 +17,7 @@ from ttopt.search.repair import PAD
 from ttopt.search.seeds import given_start, warm_starts
 
 STARTS = 8
-STEPS = 400
+STEPS = 250
 RATE, LAST_RATE = 0.15, 0.004
 PULL = 0.3
 ROUND_EVERY = 20  # steps
@@ -25,6 +25,8 @@ ROUNDINGS = 32  # thresholds tried for each start
 
 
 class Gradient(Method):
+    threads_from = 32
+
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         lattice, dtype = context.lattice, context.evaluator.dtype
@@ -48,7 +50,8 @@ class Gradient(Method):
         return {
             "slots": slots,
             "costs": costs,
-            "relaxed": costs,
+            "rounded": costs + torch.inf,  # the descent's own best, whatever the starts cost
+            "relaxed": costs + torch.inf,  # the same timetable before rounding
             "members": members,
             "runs": runs,
             "starting": context.rules.placed(members, context.uniform(size, 1, 1)),
@@ -82,7 +85,7 @@ class Gradient(Method):
         state = self._rounded(state)
         return state, {
             "cost_before_rounding": float(state["relaxed"]),
-            "cost_after_rounding": float(state["costs"]),
+            "cost_after_rounding": float(state["rounded"]),
         }
 
     def _times(self, logits: Tensor, state: State) -> tuple[Tensor, Tensor]:
@@ -113,8 +116,8 @@ class Gradient(Method):
         )
         kept = context.rules.kept(rounded)[:, None, None]
         rounded = torch.where(kept, rounded, state["members"].repeat(ROUNDINGS, 1, 1))
-        costs = torch.cat([state["costs"], context.score(rounded)])
-        relaxed = torch.cat([state["relaxed"], context.score(times).repeat(ROUNDINGS)])
-        best = costs.argmin(0, keepdim=True)
-        slots = torch.cat([state["slots"], rounded])[best]
-        return state | {"slots": slots, "costs": costs[best], "relaxed": relaxed[best]}
+        costs, relaxed = context.score(rounded), context.score(times).repeat(ROUNDINGS)
+        own, best = torch.cat([state["rounded"], costs]).min(0, keepdim=True)
+        state = state | {"rounded": own, "relaxed": torch.cat([state["relaxed"], relaxed])[best]}
+        costs, best = torch.cat([state["costs"], costs]).min(0, keepdim=True)
+        return state | {"slots": torch.cat([state["slots"], rounded])[best], "costs": costs}

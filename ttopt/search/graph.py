@@ -13,7 +13,7 @@ from ttopt.search.pricing import Layered, Pricing
 from ttopt.simulate.fused import Fused
 
 WORK = 1e8  # arcs visited while raising one set of prices
-TOLERANCE = 1e-5
+TOLERANCE = 1e-6
 
 
 def meets(cost: float, bound: float) -> bool:

@@ -14,6 +14,7 @@ State = dict[str, Tensor]
 
 class Method(ABC):
     never_worse: ClassVar[bool] = False  # than a baseline that keeps the rules
+    threads_from: ClassVar[int] = 2048  # the population at which torch's threads start to pay
 
     def __init__(self, context: Context) -> None:
         self.context = context

@@ -14,7 +14,7 @@ from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.model.lattice import Lattice
 
 Entry = tuple[ArrayLike, ArrayLike, int]  # rows, columns and their one value
-GAP = 1e-6  # HiGHS stops when its timetable is proven this near the best
+GAP = 1e-7  # HiGHS stops when its timetable is proven this near the best
 
 
 @dataclass(frozen=True)

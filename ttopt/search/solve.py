@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import torch
 
@@ -20,8 +21,10 @@ from ttopt.search.paper_ga import PaperGa
 from ttopt.search.result import Progress, Result, Snapshot
 from ttopt.search.settings import SearchSettings
 from ttopt.search.warmup import warm_up
+from ttopt.simulate.jit import one_tensor_thread
 from ttopt.simulate.metrics import evaluate
 
+SMALL_GAIN = 2e-5  # a search that gains less than this share has stalled
 GRID_ERROR = 5e-4  # the most by which an optimum's reported cost may exceed the bound
 
 _METHODS: dict[str, type[Method]] = {
@@ -68,12 +71,22 @@ def solve(
     return search(problem, settings, watch=lambda snapshot: progress and progress(snapshot.now))
 
 
-@torch.no_grad()
 def search(
     problem: Problem,
     settings: SearchSettings,
     watch: Callable[[Snapshot], object] = lambda _: None,
     resume: Snapshot | None = None,
+) -> Result:
+    small = (settings.population or 0) < _METHODS[settings.method].threads_from
+    with torch.no_grad(), one_tensor_thread() if small else nullcontext():
+        return _search(problem, settings, watch, resume)
+
+
+def _search(
+    problem: Problem,
+    settings: SearchSettings,
+    watch: Callable[[Snapshot], object],
+    resume: Snapshot | None,
 ) -> Result:
     context = Context(problem, settings)
     method = _METHODS[settings.method](context)
@@ -155,7 +168,8 @@ def _restored(context: Context, snapshot: Snapshot) -> Snapshot:
 def _reason(context: Context, method: Method, snapshot: Snapshot, needed_s: float) -> str | None:
     generation, wanted = snapshot.now.generation, context.settings.generations
     if wanted is None:
-        stalled = generation - snapshot.history[-1].generation
+        near = snapshot.now.cost + abs(snapshot.now.cost) * SMALL_GAIN
+        stalled = generation - next(p.generation for p in snapshot.history if p.cost <= near)
         reason = method.done(snapshot.state, generation, stalled)
     else:
         reason = "generations" if generation >= wanted else None

@@ -15,8 +15,8 @@ from ttopt.search.graph import Graph
 from ttopt.simulate.evaluator import Evaluator, kernel_of
 
 
-def warm_up() -> float:
-    """Run every kernel on a two-station line, and return the seconds that it took.
+def warm_up(*, annealer: bool = False) -> float:
+    """Run the kernels on a two-station line, and return the seconds that it took.
 
     The first call after installing compiles them; later processes load them from disk.
     """
@@ -34,5 +34,6 @@ def warm_up() -> float:
     kernel, lattice = kernel_of(Evaluator(problem)), Lattice.of(problem)
     slots = np.stack(Graph(kernel, lattice, 2, late=lambda: True).paths)
     kernel.score(slots[None] * 60)
-    annealed(kernel, lattice, slots, origin + 2, moves=1, heat=1.0, seed=0)
+    if annealer:
+        annealed(kernel, lattice, slots, origin + 2, moves=1, heat=1.0, seed=0, halt=origin)
     return time.perf_counter() - began

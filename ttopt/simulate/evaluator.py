@@ -26,6 +26,9 @@ class Evaluator(nn.Module):
 
     Integers on the step grid take the fastest path. Floats may lie anywhere, and the cost is
     differentiable in them almost everywhere. No service rule is checked.
+
+    Arrivals are tabulated at least every `cell_s` seconds. Shorten it for demand that changes
+    sharply within a minute.
     """
 
     def __init__(
@@ -36,12 +39,13 @@ class Evaluator(nn.Module):
         *,
         days: str = "mean",
         dtype: torch.dtype | None = None,
+        cell_s: int = 60,
     ) -> None:
         super().__init__()
         target = resolve_device(device)
         self.problem = problem
         self._objective = Objective.of(problem, objective, days)
-        self._grid = Grid.of(problem)
+        self._grid = Grid.of(problem, cell_s)
         dtype = resolve_dtype(target, dtype)
         self._scan = Scan(self._grid, self._objective, problem.capacity, dtype).to(target)
         self._working_bytes: dict[torch.device, int] = {}

@@ -1,10 +1,11 @@
 """Cumulative arrivals on a regular grid of time: what the fast paths read.
 
 A *lane* is one direction on one day, numbered 2 × day + direction. Lanes never interact. A *cell*
-is the step, or the largest equal part of it that lasts at most a minute. Platform i and the link
-after it share an index, by position along the route.
+is the step, or the largest equal part of it that is short enough (a minute, by default).
+Platform i and the link after it share an index, by position along the route.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -34,18 +35,22 @@ class Grid:
     load: Floats  # [lanes, cells + 1, links] `crossing` summed over the platforms
 
     @classmethod
-    def of(cls, problem: Problem) -> Self:
+    def of(cls, problem: Problem, longest_cell_s: int) -> Self:
+        if longest_cell_s < 1:
+            raise InputError(f"cell_s is {longest_cell_s}. Give 1 second or more.")
         step_s, links = problem.service.step_s, len(problem.line.stations) - 1
-        spans, per_step = np.array(window_steps(problem.service)), -(-step_s // 60)
+        spans, per_step = (
+            np.array(window_steps(problem.service)),
+            math.ceil(step_s / longest_cell_s),
+        )
         lanes, cells = 2 * len(problem.days), int(spans.max()) * per_step
-        pairs = links * (links + 1) // 2
+        pairs, cell_s = links * (links + 1) // 2, step_s / per_step
         if lanes * cells * pairs > MAX_ENTRIES:
             raise InputError(
-                f"{links + 1} stations, {len(problem.days)} day(s) and service.step_s = {step_s} "
+                f"{links + 1} stations, {len(problem.days)} day(s) and {cell_s:g} s cells "
                 f"need a table of {lanes * cells * pairs * 8e-9:.0f} GB, and the limit is "
                 f"{MAX_ENTRIES * 8e-9:.0f} GB. Use a longer step or fewer days."
             )
-        cell_s = step_s / per_step
         times_s = np.linspace(0, cells * cell_s, cells + 1, dtype=np.float64)
         arrived, area, load = np.zeros((3, lanes, cells + 1, links))
         crossing = np.zeros((lanes, cells + 1, pairs))

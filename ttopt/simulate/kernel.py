@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ttopt.model.arrays import Bools, Floats, Ints
-from ttopt.simulate.jit import compiled
+from ttopt.simulate.jit import ZERO, compiled, inner
 
 OVERFLOWS = -1.0  # in the pair table: this train leaves someone behind
 PIECES = 1024  # tangents to each curved part of an energy curve
@@ -47,7 +47,7 @@ class Tables(NamedTuple):
     vehicle: Curve
 
 
-@compiled
+@inner
 def excess(curve: Curve, people: float) -> float:
     """E(n) − a0 n."""
     over = people - curve.free
@@ -61,7 +61,7 @@ def excess(curve: Curve, people: float) -> float:
     return value
 
 
-@compiled
+@inner
 def queue_cost(curve: Curve, mean: Floats, here: int, before: int, now: int, gone: float) -> float:
     """The excess of a platform's queue, summed over the cells between two departures."""
     total = 0.0
@@ -73,7 +73,7 @@ def queue_cost(curve: Curve, mean: Floats, here: int, before: int, now: int, gon
     return total
 
 
-@compiled
+@inner
 def run_train(
     t: Tables, lane: int, before: int, now: int, capacity: float, backlog: Floats, load: Floats
 ) -> tuple[float, float]:
@@ -97,7 +97,7 @@ def run_train(
         load[i] = load_is[i] - load_was[i]
         queue_min += area_is[i] - area_was[i] - (was[i] - left[i]) * minutes
     crowding = riding = behind = 0.0
-    at = 0
+    at = ZERO
     for here in range(links):
         gone, cell, onward = was[here] - left[here], before, load[here:]
         queue = now_is[here] - gone
@@ -122,7 +122,7 @@ def run_train(
     return max(t.platform.a0 * queue_min + crowding * t.cell_min + riding, 0.0), behind
 
 
-@compiled
+@inner
 def _add_since(
     load: Floats, sign: float, crossing: Floats, at: int, cell: int, part: float, until: int
 ) -> None:
@@ -175,7 +175,7 @@ def score_rows(
                 break
             for lane in range(direction, len(t.pairs), 2):
                 pairs, span = t.pairs[lane], t.spans[direction]
-                total, behind, before = 0.0, 0.0, 0
+                total, behind, before = 0.0, 0.0, ZERO
                 for trip in range(count):
                     now, cost = slots[trip], OVERFLOWS
                     if behind == 0 and now - before < width:
@@ -193,7 +193,7 @@ def score_rows(
                 costs[member, lane // 2] += total + behind * t.stranded
 
 
-@compiled
+@inner
 def _read_slots(times: Ints, origin: int, slot_at: Ints, slots: Ints) -> int:
     """Put the slots of the trips inside the window in order; how many, or −1 if off the grid."""
     count, latest = 0, 0

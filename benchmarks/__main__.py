@@ -1,0 +1,40 @@
+"""Run the benchmarks behind docs/performance.md, and write a CSV file for each."""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks import quality, rate, scaling
+
+PARTS = "rate", "scaling", "quality"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", choices=PARTS, action="append", help="default: all three")
+    parser.add_argument("--device", default="cpu", help="ttopt's device; the peers use the CPU")
+    parser.add_argument("--seeds", type=int, default=10, help="for quality")
+    parser.add_argument("--seconds", type=float, default=60, help="each search's, for quality")
+    parser.add_argument("--out", type=Path, default=Path("runs/benchmarks"))
+    options = parser.parse_args()
+    parts = {
+        "rate": rate.measure(options.device),
+        "scaling": scaling.measure(options.device),
+        "quality": quality.measure(options.device, options.seeds, options.seconds),
+    }
+    options.out.mkdir(parents=True, exist_ok=True)
+    for name in options.only or PARTS:
+        rows = []
+        for row in parts[name]:
+            rows.append(row)
+            pd.DataFrame(rows).to_csv(options.out / f"{name}.csv", index=False)
+        table = pd.DataFrame(rows)
+        if name == "quality":
+            groups = table.drop(columns="seed").groupby(["case", "search"], sort=False)
+            table = groups.agg(["median", "max"]).reset_index()
+        print(f"\n{name}\n{table.to_string(index=False)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

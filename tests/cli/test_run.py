@@ -1,0 +1,172 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import ttopt
+
+COMMAND = [sys.executable, "-c", "from ttopt_cli.main import main; main()"]
+COLD = ["run", "--cold", "--seed", "3", "--population", "8", "--set", "service.end=09:00"]
+COLD += ["--set", "service.max_trips=30", "--set", "demand.scale=4"]
+
+
+@pytest.fixture
+def tiny(configs):
+    return configs / "tiny/problem.toml"
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Skip the page, which takes longer than these searches."""
+    monkeypatch.setattr("ttopt.report.write_report", lambda folder: folder / "report.html")
+
+
+def test_a_bare_run_optimises_the_example_and_writes_a_whole_folder(cli):
+    done = cli("run")
+    assert done.status == 0
+    for text in (
+        "Energy per passenger",
+        "Not like for like",
+        "Proven optimal",
+        "outside the service",
+    ):
+        assert text in done.out
+    (folder,) = Path("runs").iterdir()
+    names = {"timetable.csv", "summary.json", "history.csv", "report.html", "checkpoint.npz"}
+    assert {path.name for path in folder.iterdir()} == names | {"problem"}
+    with (folder / "timetable.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert list(rows[0]) == ["direction", "departure", "vehicle"]
+    assert (len(rows), len({row["vehicle"] for row in rows})) == (210, 10)
+    rescored = cli("evaluate", "--timetable", folder / "timetable.csv", "--json").json()
+    assert rescored["metrics"] == ttopt.read_run(folder).summary["metrics"]
+    assert rescored["violations"] == []
+
+
+def test_json_is_all_of_stdout_and_a_missing_gpu_only_warns(cli, tiny, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    done = cli("run", tiny, "--device", "cuda", "--generations", 1, "--json", "--out", "out")
+    summary = done.json()
+    assert summary == json.loads(Path("out/summary.json").read_text())
+    assert (summary["device"], summary["method"], summary["format_version"]) == ("cpu", "ga", 1)
+    assert summary["lower_bound"] <= summary["metrics"]["energy_kj"] <= 9975
+    assert done.err.count("No CUDA device") == 1
+
+
+def test_a_folder_is_replaced_only_when_asked_and_only_by_a_sound_run(cli, no_report, tiny):
+    Path("out").mkdir()
+    Path("out/notes.txt").write_text("mine")
+    run = "run", tiny, "--generations", 1, "--out", "out"
+    refused = cli(*run)
+    assert (refused.status, "--force" in refused.err) == (2, True)
+    assert cli(*run, "--force").status == 0
+    assert cli(*run, "--force", "--set", "service.max_trips=1").status == 2
+    assert Path("out/notes.txt").read_text() == "mine"
+    assert ttopt.read_run("out").summary["metrics"]["trips_up"] == 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "nothing.toml"], "nothing.toml does not exist"),
+        (["run", "--set", "service.max_trips=60"], "needs 72 trips"),
+        (["run", "--set", "service.max_trips"], "KEY=VALUE"),
+        (["run", "--method", "best"], "Choose from ga, paper-ga, gradient, exact"),
+        (["run", "--device", "gpu"], 'Unknown device "gpu"'),
+        (["run", "--resume"], "--out"),
+        (["run", "--resume", "--out", "nowhere"], "nothing to resume"),
+        (["evaluate", "--timetable", "nothing.csv"], "nothing.csv"),
+    ],
+)
+def test_bad_input_gets_status_2_and_leaves_nothing_behind(cli, arguments, message):
+    done = cli(*arguments)
+    assert (done.status, done.out) == (2, "")
+    assert message in done.err
+    assert not list(Path().iterdir())
+
+
+def test_evaluate_lists_broken_rules_and_shows_each_day(cli, tiny):
+    late = tiny.with_name("late.csv")
+    days = "--set", 'demand.file=["demand.csv", "demand.csv"]'
+    done = cli("evaluate", tiny, "--timetable", late, *days)
+    assert done.status == 0
+    assert "Breaks the first rule (up)" in done.out
+    assert done.out.count("demand.csv") == 2
+    found = cli("evaluate", tiny, "--timetable", late, *days, "--json").json()
+    assert [day["metrics"] for day in found["days"]] == [found["metrics"]] * 2
+    assert set(found["violations"][0]) == {"rule", "direction", "message"}
+
+
+def test_init_writes_a_problem_whose_commented_keys_are_the_defaults(cli):
+    assert cli("init", "mine").status == 0
+    assert cli("init", "mine").status == 2
+    path, expected = Path("mine/problem.toml"), cli("evaluate", "--json").json()
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join(lines[:2] + [line.removeprefix("# ") for line in lines[2:]]))
+    assert cli("evaluate", path, "--json").json() == expected
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"], ["evaluate"]])
+def test_help_and_scoring_do_not_import_torch(arguments):
+    command = [COMMAND[0], "-X", "importtime", *COMMAND[1:], *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "typer" in done.stderr
+    assert "torch" not in done.stderr
+
+
+def outcome(folder):
+    run = ttopt.read_run(folder)
+    return run.timetable.departure_s.tolist(), run.summary["cost"], run.summary["evaluations"]
+
+
+@pytest.mark.parametrize("method", ["ga", "paper-ga", "gradient", "exact"])
+def test_ten_generations_resumed_for_ten_more_are_twenty(cli, no_report, method):
+    cli(*COLD, "--method", method, "--generations", 20, "--out", "whole")
+    cli(*COLD, "--method", method, "--generations", 10, "--out", "parts")
+    assert cli("run", "--resume", "--generations", 20, "--out", "parts").status == 0
+    assert outcome("parts") == outcome("whole")
+    with np.load("whole/checkpoint.npz") as whole, np.load("parts/checkpoint.npz") as parts:
+        assert all(np.array_equal(whole[name], parts[name]) for name in whole if name != "header")
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_goes_on_to_the_same_result(cli, no_report, how):
+    arguments = [*COLD, "--generations", "80"]
+    with subprocess.Popen([*COMMAND, *arguments, "--out", "parts"], stderr=subprocess.PIPE) as run:
+        run.stderr.readline()  # the first progress line follows the first checkpoint
+        time.sleep(0.1)
+        run.send_signal(how)
+        run.communicate()
+    if how == signal.SIGINT:
+        assert run.returncode == 130
+        assert ttopt.read_run("parts").summary["stopped"] == "interrupted"
+    else:
+        assert not Path("parts/summary.json").exists()
+    assert cli(*arguments, "--out", "parts", "--resume").status == 0
+    cli(*arguments, "--out", "whole")
+    assert outcome("parts") == outcome("whole")
+
+
+def test_a_checkpoint_is_refused_for_other_settings_and_never_unpickled(cli, no_report, tiny):
+    cli("run", tiny, "--generations", 1, "--out", "out")
+    resume = "--resume", "--out", "out"
+    assert "has seed 0, and cannot go on with 1" in cli("run", *resume, "--seed", 1).err
+    assert "another problem" in cli("run", tiny, *resume, "--set", "demand.scale=2").err
+
+    class Trap:
+        def __reduce__(self):
+            return Path.touch, (Path("sprung"),)
+
+    np.savez("out/checkpoint.npz", header=np.array([Trap()]))
+    assert "damaged" in cli("run", *resume).err
+    assert not Path("sprung").exists()
+    for content in b"", b"PK\x03\x04 cut short":
+        Path("out/checkpoint.npz").write_bytes(content)
+        assert "damaged" in cli("run", *resume).err
