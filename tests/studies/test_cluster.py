@@ -96,9 +96,7 @@ def test_a_point_that_fails_on_every_worker_does_not_lose_the_others(
 
 
 @pytest.mark.cluster
-def test_a_running_cluster_listens_on_loopback_and_is_joined_by_its_address(
-    isolated, cli, tiny, tmp_path
-):
+def test_a_running_cluster_is_joined_by_its_loopback_address(isolated, cli, tiny, tmp_path):
     driver = tmp_path / "driver"  # the workers' own folder is another
     driver.mkdir()
     with cluster.connected("local") as ray:
