@@ -152,7 +152,7 @@ def warnings(case: Case) -> list[str]:
     if short := _short_trips(case):
         was, now = train_hours(case)
         found.append(
-            f"Short trips are {short} of the baseline’s {len(case.timetables[0])}, so train-hours "
+            f"The baseline has short trips ({short} of {len(case.timetables[0])}), so train-hours "
             f"compare better than trips: {was:,.1f} before, and {now:,.1f} after. Its "
             f"{summary['baseline']['fleet']} trains are worked out here, and are not the "
             "operator’s fleet."

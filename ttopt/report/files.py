@@ -13,7 +13,7 @@ from ttopt.report.document import Document
 from ttopt.report.run_page import run_page
 from ttopt.report.scripts import VEGA_LITE, vega_bundle
 from ttopt.report.study_pages import compare_page, sweep_page
-from ttopt.report.style import Chart
+from ttopt.report.style import WIDTH, Chart
 
 FORMATS = ("png", "svg", "pdf")
 _STUDIES = {"compare": compare_page, "sweep": sweep_page}
@@ -53,7 +53,7 @@ def save_charts(
     for path in charts:
         refuse_existing(path, force)
     for path, chart in charts.items():
-        picture = _picture(chart, format)
+        picture = _picture(chart, page.title, format)
         with replacing(path) as scratch:
             scratch.write_bytes(picture)
     return list(charts)
@@ -75,8 +75,11 @@ def document(folder: Path) -> Document:
         ) from error
 
 
-def _picture(chart: Chart, format: str) -> bytes:
+def _picture(chart: Chart, name: str, format: str) -> bytes:
+    """A picture travels without its page, so it carries the problem's name."""
     spec = chart.to_dict(validate=False)
+    title = spec["title"]
+    title |= {"subtitle": [name, *filter(None, [title.get("subtitle")])], "limit": WIDTH - 10}
     if format == "png":
         return vl_convert.vegalite_to_png(spec, VEGA_LITE, scale=2, allowed_base_urls=[])
     if format == "pdf":

@@ -58,7 +58,7 @@ def heat_map(run: Run, of: str = "platforms") -> Chart:
     if of == "trains":
         place += " + ' to ' + stations[datum.station + (datum.panel < 2 ? 1 : -1)]"
         low = "datum.station - (datum.panel < 2 ? 0 : 1)"
-    width = int((style.WIDTH - style.label_px(line.stations) - 100) / 4)
+    width = int((style.WIDTH - style.label_px(line.stations) - 130) / 4)
     scale, ticks, note = _colours(cells["value"], from_zero=not counted)
     legend = alt.Legend(
         gradientLength=320,
@@ -99,7 +99,7 @@ def heat_map(run: Run, of: str = "platforms") -> Chart:
     chart = (
         alt.layer(tiles, nobody, data=style.table(cells, blank))
         .properties(width=width, height=count * int(np.clip(300 / count, 13, 40)))
-        .facet(column=alt.Column("Panel:N", sort=_PANELS), spacing=22)
+        .facet(column=alt.Column("Panel:N", sort=_PANELS), spacing=32)
         .transform_calculate(end_s=f"datum.start_s + {BIN_S}", Panel=pick(_PANELS, "panel"))
         .add_params(style.texts("stations", line.stations))
     )
@@ -131,5 +131,6 @@ def _colours(values: Floats, from_zero: bool) -> tuple[alt.Scale, Any, str]:
         ticks = steps[(low <= steps) & (steps <= high)].tolist()
         scale = alt.Scale(type="log", domain=[low, high], scheme=scheme, clamp=True)
         return scale, ticks, " (logarithmic scale)"
-    low = 0.0 if from_zero or low == high else low
+    # A narrow range is widened, or it would make a trifling difference look great.
+    low, high = 0.0 if from_zero else low, max(high, 1.5 * low, 0.01)
     return alt.Scale(domain=[low, high], scheme=scheme), alt.Undefined, ""

@@ -69,7 +69,7 @@ def _passengers(run: Run) -> list[Section]:
             "Platforms",
             "What a passenger spends waiting, by station and by the half hour in which they came. "
             "The four panels share one scale. A cell is blank where nobody comes.",
-            "Too few passengers reach the platforms to map.",
+            "There is nothing to map: hardly anyone reaches a platform during the service.",
         ),
         heat(
             "trains",
@@ -77,7 +77,7 @@ def _passengers(run: Run) -> list[Section]:
             "On board",
             "What a rider spends between two stations. A band that is dark all day is a long link; "
             "a patch that is darker than the rest of its band is crowding.",
-            "Too few passengers ride the trains to map.",
+            "There is nothing to map: hardly anyone rides.",
         ),
         heat(
             "left-behind",

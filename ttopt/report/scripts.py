@@ -11,7 +11,7 @@ import altair as alt
 from ttopt.io.atomic import write_text
 
 VEGA_LITE = ".".join(alt.SCHEMA_VERSION.split(".")[:2])
-_KEPT = Path(__file__).with_name("__pycache__")
+CACHE = Path(__file__).with_name("__pycache__")
 _BUNDLE = (
     "import sys, vl_convert; "
     "sys.stdout.buffer.write(vl_convert.javascript_bundle(vl_version=sys.argv[1]).encode())"
@@ -24,7 +24,7 @@ def vega_bundle() -> str:
     That takes seconds and holds Python's global lock, so another process does it, and the
     result is kept beside this package's bytecode if that folder can be written.
     """
-    kept = _KEPT / f"vega-{version('vl-convert-python')}-{VEGA_LITE}.js"
+    kept = CACHE / f"vega-{version('vl-convert-python')}-{VEGA_LITE}.js"
     with suppress(OSError):
         return kept.read_bytes().decode()
     command = [sys.executable, "-P", "-c", _BUNDLE, VEGA_LITE]

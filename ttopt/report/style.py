@@ -123,7 +123,12 @@ def clock_x(span_s: tuple[float, float], ticks: int = 14) -> alt.X:
     label = clock_text("round(time(datum.value) / 1000)")
     # Plain mappings, here and below, since Altair copies its own objects slowly for each layer.
     scale = {"type": "utc", "domainMin": first_ms, "domainMax": last_ms}
-    axis = {"labelExpr": label, "tickCount": ticks, "labelFlush": False, "labelSeparation": 6}
+    axis = {
+        "labelExpr": label,
+        "tickCount": ticks,
+        "labelFlush": False,
+        "labelSeparation": 6,
+    }
     return alt.X("start:T", title="Time", scale=scale, axis=axis)
 
 
