@@ -102,6 +102,13 @@ def test_saved_charts_hold_names_as_text(folders, tmp_path, names, awkward):
         assert {*names, f"Train diagram: {side}", "24:00", awkward.problem.name} <= texts
 
 
+def test_a_control_character_in_a_name_is_drawn_as_a_space(copy, tmp_path):
+    folder = copy("compare")
+    edit_summary(folder, lambda summary: summary.update(name="Line\vone"))
+    (path,) = save_charts(folder, tmp_path / "charts", "svg")
+    assert "Line one" in ElementTree.parse(path).getroot().itertext()
+
+
 @pytest.mark.parametrize(("form", "magic"), [("png", b"\x89PNG"), ("PDF", b"%PDF")])
 def test_the_command_saves_charts_and_replaces_none_unasked(cli, copy, form, magic):
     folder = copy("compare")

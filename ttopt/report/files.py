@@ -1,8 +1,10 @@
 """Writing a folder's page, and its charts as pictures."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import vl_convert
 
@@ -16,6 +18,7 @@ from ttopt.report.study_pages import compare_page, sweep_page
 from ttopt.report.style import WIDTH, Chart
 
 FORMATS = ("png", "svg", "pdf")
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _STUDIES = {"compare": compare_page, "sweep": sweep_page}
 
 
@@ -80,8 +83,18 @@ def _picture(chart: Chart, name: str, format: str) -> bytes:
     spec = chart.to_dict(validate=False)
     title = spec["title"]
     title |= {"subtitle": [name, *filter(None, [title.get("subtitle")])], "limit": WIDTH - 10}
+    spec = _drawable(spec)
     if format == "png":
         return vl_convert.vegalite_to_png(spec, VEGA_LITE, scale=2, allowed_base_urls=[])
     if format == "pdf":
         return vl_convert.vegalite_to_pdf(spec, VEGA_LITE, allowed_base_urls=[])
     return vl_convert.vegalite_to_svg(spec, VEGA_LITE, allowed_base_urls=[]).encode()
+
+
+def _drawable(part: Any) -> Any:
+    """With a space for each character that XML forbids, on which vl-convert ends the process."""
+    if isinstance(part, dict):
+        return {key: _drawable(value) for key, value in part.items()}
+    if isinstance(part, list):
+        return [_drawable(value) for value in part]
+    return _NOT_XML.sub(" ", part) if isinstance(part, str) else part

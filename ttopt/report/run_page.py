@@ -85,11 +85,9 @@ def _passengers(run: Run) -> list[Section]:
             "Left behind",
             "People who wanted a train and found no room, counted again at each train they miss. "
             "A cell is blank where there are none.",
-            "Nobody is left behind, before or after."
-            if not (
-                case.summary["baseline"]["left_behind"] or case.summary["metrics"]["left_behind"]
-            )
-            else "Less than one person is left behind at any platform in any half hour.",
+            "Under one person a half hour is left behind at any platform."
+            if any(case.summary[side]["left_behind"] for side in ("baseline", "metrics"))
+            else "Nobody is left behind, before or after.",
         ),
         Section(name="totals", title="Totals", tables=[answer.totals(case)]),
     ]

@@ -112,7 +112,7 @@ def sweep_page(folder: Path, summary: Summary) -> Document:
             *_unserved(runs),
         ],
         notes=[
-            f"Each row is one search by {summary['method']}, to minimise {aim(runs[0])}. Its gap "
+            f"Each point is one search by {summary['method']}, to minimise {aim(runs[0])}. Its gap "
             "is the largest share of that cost which a better timetable could still save."
         ],
         sections=[
@@ -121,10 +121,9 @@ def sweep_page(folder: Path, summary: Summary) -> Document:
                 name="profit",
                 title="Social profit",
                 text="The energy that commuters save, valued as work at their wage, less the cost "
-                "of the trips added to the baseline.",
+                f"of the trips added to the baseline. {_OWN_PAGE}",
                 charts={"social-profit": social_profit(folder)},
                 tables=[Table([", ".join(keys), *header, "Folder"], accounts, marked=best)],
-                notes=[_OWN_PAGE],
             ),
             _assumptions(
                 folder,
@@ -141,7 +140,10 @@ def _verdict(summary: Summary, best: Sequence[Summary]) -> tuple[str, list[Card]
     runs, (group, *others) = summary["runs"], summary["groups"]
     if not best:
         each = _range([per_passenger(run["metrics"], "energy_kj") for run in runs], ",.2f")
-        return f"A passenger spends {each} kJ, depending on {_listed(list(summary['vary']))}.", []
+        return (
+            f"Over the values of {_listed(list(summary['vary']))}, a passenger spends {each} kJ.",
+            [],
+        )
     if others:
         trips = _range([run["metrics"]["trips_up"] for run in best], "d")
         keys = _listed(list(group["values"]))

@@ -5,6 +5,7 @@ expression, where Vega would read its dots and quotes.
 """
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from typing import Any, TypeAlias
 from unicodedata import east_asian_width
 
@@ -66,14 +67,17 @@ _CONFIG = {
 
 def finished(chart: Any, title: str | alt.ExprRef, note: str = "") -> Chart:
     """The chart with its title and the house style, leaving Altair's global theme alone."""
-    heading = alt.Title(title, subtitle=note or alt.Undefined, frame="bounds")
-    styled: Chart = chart.properties(title=heading).configure(**_CONFIG)
+    styled: Chart = chart.copy(deep=False)
+    # Assigned, since `configure` would check the same style against the schema for every chart.
+    styled["title"] = alt.Title(title, subtitle=note or alt.Undefined, frame="bounds")
+    styled["config"] = deepcopy(_CONFIG)
     return styled
 
 
 def full_width(chart: Any, height: float) -> Any:
     fit = alt.AutoSizeParams(type="fit-x", contains="padding")
-    return chart.properties(width=WIDTH, height=height, autosize=fit)
+    padding = {"left": 5, "top": 5, "right": 18, "bottom": 5}  # room for a label at the very end
+    return chart.properties(width=WIDTH, height=height, autosize=fit, padding=padding)
 
 
 def table(*parts: Columns) -> alt.InlineData:
@@ -122,7 +126,7 @@ def clock_x(span_s: tuple[float, float], ticks: int = 14) -> alt.X:
     first_ms, last_ms = (1000 * float(time_s) for time_s in span_s)
     label = clock_text("round(time(datum.value) / 1000)")
     # Plain mappings, here and below, since Altair copies its own objects slowly for each layer.
-    scale = {"type": "utc", "domainMin": first_ms, "domainMax": last_ms}
+    scale = {"type": "utc", "domain": {"expr": f"[{first_ms}, {last_ms}]"}}
     axis = {
         "labelExpr": label,
         "tickCount": ticks,

@@ -60,7 +60,7 @@ def trade_off(folder: str | PathLike[str]) -> Chart:
         before, most = figure(summary["groups"][0]), max(map(figure, summary["runs"]))
         if len(summary["groups"]) == 1 and before <= 1.5 * most:  # else it would flatten the curve
             layers += style.level(alt.Y("y:Q"), before, f"Before: {before:,.2f}")
-        panels.append(alt.layer(*layers).properties(width=style.WIDTH // 2 - 65, height=280))
+        panels.append(alt.layer(*layers).properties(width=style.WIDTH // 2 - 85, height=280))
     chart = alt.hconcat(*panels).add_params(*_words(summary))
     return style.finished(chart, "What passengers gain")
 
@@ -134,7 +134,12 @@ def _curves(
         .transform_calculate(Series="series[datum.run]", Point="points[datum.run]")
         .encode(
             x=alt.X("x:Q", title=_WORDS.get(key, key), axis=axis, scale=scale),
-            y=alt.Y("y:Q", title=title, scale=alt.Scale(zero=False, padding=20)),
+            y=alt.Y(
+                "y:Q",
+                title=title,
+                scale=alt.Scale(zero=False, padding=20),
+                axis={"format": ",.3~f"},
+            ),
             color=colour,
         )
     )
