@@ -7,7 +7,7 @@ import torch
 
 from ttopt.errors import InputError
 
-CPU_BYTES = 96 << 20  # small enough to stay near the cache
+CPU_BYTES = 256 << 20  # larger chunks are no faster
 SHARED_BYTES = 1 << 30
 
 

@@ -14,7 +14,7 @@ from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import Objective
 from ttopt.simulate.scan import Scan
 
-KEPT_CHUNKS = 6  # beyond this many, the backward pass recomputes each chunk to bound memory
+KEPT_CHUNKS = 4  # beyond this many, the backward pass recomputes each chunk to bound memory
 
 
 class Evaluator(nn.Module):

@@ -22,6 +22,8 @@ def compiled(function: Function) -> Function:
 
     A kernel allocates nothing; its caller brings the arrays. That lets reference counting be
     switched off (`_nrt`), whose atomic operations would make the threads wait for each other.
+    There is no `fastmath`: with it, fresh and cached code round differently, and one seed could
+    give two results.
     """
     return _jit(function, from_python=True)
 
@@ -35,7 +37,6 @@ def _jit(function: Function, from_python: bool) -> Function:
     options = {
         "nogil": True,
         "error_model": "numpy",
-        "fastmath": {"contract", "reassoc", "nsz", "arcp"},
         "no_cfunc_wrapper": True,
         "no_cpython_wrapper": not from_python,
         "_nrt": False,

@@ -25,7 +25,7 @@ class Objective:
         if choice("objective", objective, OBJECTIVES) == "energy":
             charge = problem.stranded_min * problem.platform.a1
             return cls(problem.platform, problem.vehicle, charge, worst_day)
-        waiting, riding = Space(_ENDLESS, 0, 1, 2, 3), Space(_ENDLESS, 0, 0, 1, 2)
+        waiting, riding = (Space(_ENDLESS, 0, a0, 2, 3, c=1 / _ENDLESS) for a0 in (1, 0))
         return cls(waiting, riding, problem.stranded_min, worst_day)
 
     @property
