@@ -36,7 +36,10 @@ _LOCAL_ENVIRONMENT = {
 def on_ray(address: str) -> Runner:
     """A runner on a Ray of its own (`local`), or on the cluster at an address."""
     if find_spec("ray") is None:
-        raise InputError("--cluster needs Ray. Install it with: pip install 'ttopt-metro[cluster]'")
+        raise InputError(
+            "--cluster needs Ray, from the extra ttopt-metro[cluster]. "
+            "In ttopt's checkout, run: pip install '.[cluster]'"
+        )
     if address not in ("local", "auto"):
         _host_and_port(address)
     return partial(_outcomes, address)
