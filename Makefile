@@ -8,7 +8,7 @@ run: .venv/.run
 	$(BIN)/ttopt run
 
 test: .venv/.dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

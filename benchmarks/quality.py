@@ -19,8 +19,9 @@ def _rescaled(history: History, cost: float) -> History:
 
 
 def measure(device: str, seeds: int, seconds: float) -> Iterator[dict[str, Any]]:
-    for name, problem in problems():
-        for seed in range(seeds):
+    cases = list(problems())
+    for seed in range(seeds):
+        for name, problem in cases:
             timetable, history = pymoo_ga.search(problem, seed, seconds)
             found = ttopt.evaluate(problem, timetable)
             if found.violations:

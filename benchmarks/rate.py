@@ -33,8 +33,11 @@ def like_a_search(problem: ttopt.Problem, size: int, up_s: np.ndarray) -> Tensor
 
 
 def seconds_of(work: Callable[[], object], least_s: float = 0.5) -> float:
-    """The median time of at least three calls, after one to warm up."""
+    """The median time of at least three calls, after one to warm up; of one, if it is slow."""
+    began = time.perf_counter()
     work()
+    if (first_s := time.perf_counter() - began) > 10:
+        return first_s
     times: list[float] = []
     while len(times) < 3 or sum(times) < least_s:
         began = time.perf_counter()

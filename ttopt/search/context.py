@@ -41,6 +41,7 @@ class Context:
         self.generator = torch.Generator("cpu" if self.device.type == "meta" else self.device)
         self.generator.manual_seed(settings.seed)
         self.evaluations = 0
+        self.closing_s = 0.0  # kept back from the time limit for the final scores
         assert lattice.fullest is not None  # or Lattice.of has raised
         self.fullest = torch.from_numpy(lattice.fullest).to(self.device)
         self.trips = self.fullest.shape[1]
@@ -63,7 +64,7 @@ class Context:
 
     @property
     def seconds_left(self) -> float:
-        return (self.settings.time_limit or math.inf) - self.seconds
+        return (self.settings.time_limit or math.inf) - self.seconds - self.closing_s
 
     def score(self, slots: Tensor) -> Tensor:
         """Costs [population] of whole or real slots [population, rows, trips]."""

@@ -97,7 +97,7 @@ def _search(
     context.began += warm_up()
     scoring_began = time.perf_counter()
     baseline = evaluate(problem, problem.baseline)
-    scoring_s = time.perf_counter() - scoring_began
+    context.closing_s = 2 * (time.perf_counter() - scoring_began)
     context.graph.bound  # noqa: B018 (worked out now, so that it falls inside the time limit)
     if resume is None:
         snapshot = _snapshot(context, method.begin(), None)
@@ -106,8 +106,8 @@ def _search(
 
     try:
         watch(snapshot)
-        longest_s = 0.0  # of a generation; it and the last scoring must fit in the limit
-        while not (stopped := _reason(context, method, snapshot, longest_s + 1.5 * scoring_s)):
+        longest_s = 0.0  # of a generation; the next must fit in the limit
+        while not (stopped := _reason(context, method, snapshot, longest_s)):
             state, began = snapshot.state, context.seconds
             snapshot = _snapshot(
                 context, method.advance(state, snapshot.now.generation + 1), snapshot

@@ -1,20 +1,18 @@
 """The cost of a population of timetables."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import torch
 from torch import Tensor, nn
-from torch.utils.checkpoint import checkpoint
 
 from ttopt.errors import InputError
 from ttopt.model.problem import Problem
-from ttopt.simulate.device import out_of_memory, resolve_device, resolve_dtype, working_bytes
+from ttopt.simulate.chunks import Chunker
+from ttopt.simulate.device import resolve_device, resolve_dtype
 from ttopt.simulate.fused import Fused
 from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import Objective
 from ttopt.simulate.scan import Scan
-
-KEPT_CHUNKS = 4  # beyond this many, the backward pass recomputes each chunk to bound memory
 
 
 class Evaluator(nn.Module):
@@ -48,7 +46,7 @@ class Evaluator(nn.Module):
         self._grid = Grid.of(problem, cell_s)
         dtype = resolve_dtype(target, dtype)
         self._scan = Scan(self._grid, self._objective, problem.capacity, dtype).to(target)
-        self._working_bytes: dict[torch.device, int] = {}
+        self._chunker = Chunker()
 
     @property
     def device(self) -> torch.device:
@@ -101,26 +99,10 @@ class Evaluator(nn.Module):
         return departures[:, None] if departures.ndim == 2 else departures
 
     def _in_chunks(self, departures: Tensor) -> Tensor:
-        if not len(departures):
-            return self._scan.everyone.new_zeros(0, len(self.problem.days))
-        gradient = departures.requires_grad and torch.is_grad_enabled()
-        each = self._scan.bytes_per_timetable(departures.shape[2], gradient=gradient)
-        if self.device not in self._working_bytes:
-            self._working_bytes[self.device] = working_bytes(self.device)
-        while True:
-            size = max(1, min(self._working_bytes[self.device] // each, len(departures)))
-            chunks = departures.split(size)
-            kept = KEPT_CHUNKS if self.device.type == "cpu" else 1
-            try:
-                if gradient and len(chunks) > kept:
-                    return torch.cat(
-                        [checkpoint(self._scanned, chunk, use_reentrant=False) for chunk in chunks]
-                    )
-                return torch.cat([self._scanned(chunk) for chunk in chunks])
-            except RuntimeError as error:
-                if size == 1 or not out_of_memory(error):
-                    raise
-                self._working_bytes[self.device] = size // 2 * each
+        each = partial(self._scan.bytes_per_timetable, departures.shape[2])
+        return self._chunker.costs(
+            self._scanned, departures, len(self.problem.days), self.dtype, each
+        )
 
     def _scanned(self, departures: Tensor) -> Tensor:
         service = self.problem.service

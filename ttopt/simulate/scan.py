@@ -55,7 +55,7 @@ class Scan(nn.Module):
         for name, value in buffers.items():
             self.register_buffer(name, value.to(dtype), persistent=False)
 
-    def bytes_per_timetable(self, trips: int, *, gradient: bool) -> int:
+    def bytes_per_timetable(self, trips: int, gradient: bool) -> int:
         """A generous estimate of the working memory that one timetable needs."""
         waiting = 0 if self.objective.linear else (self.cells + trips) * self.links
         riding = trips * self.links * (self.links + 12 if gradient else 12)
