@@ -106,15 +106,9 @@ def _search(
 
     try:
         watch(snapshot)
-        longest_s = 0.0  # of a generation; the next must fit in the limit
-        while not (stopped := _reason(context, method, snapshot, longest_s)):
-            state, began = snapshot.state, context.seconds
-            snapshot = _snapshot(
-                context, method.advance(state, snapshot.now.generation + 1), snapshot
-            )
-            longest_s = max(0.95 * longest_s, context.seconds - began) * (
-                snapshot.now.generation > 1
-            )
+        while not (stopped := _reason(context, method, snapshot)):
+            state = method.advance(snapshot.state, snapshot.now.generation + 1)
+            snapshot = _snapshot(context, state, snapshot)
             watch(snapshot)
     except KeyboardInterrupt:
         stopped = "interrupted"
@@ -165,7 +159,7 @@ def _restored(context: Context, snapshot: Snapshot) -> Snapshot:
     return Snapshot(state, snapshot.random, snapshot.now, snapshot.history)
 
 
-def _reason(context: Context, method: Method, snapshot: Snapshot, needed_s: float) -> str | None:
+def _reason(context: Context, method: Method, snapshot: Snapshot) -> str | None:
     generation, wanted = snapshot.now.generation, context.settings.generations
     if wanted is None:
         near = snapshot.now.cost + abs(snapshot.now.cost) * SMALL_GAIN
@@ -173,4 +167,4 @@ def _reason(context: Context, method: Method, snapshot: Snapshot, needed_s: floa
         reason = method.done(snapshot.state, generation, stalled)
     else:
         reason = "generations" if generation >= wanted else None
-    return reason or ("time-limit" if context.seconds_left <= needed_s else None)
+    return reason or ("time-limit" if context.seconds_left <= 0 else None)
