@@ -5,22 +5,24 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import quality, rate, scaling
+from benchmarks import days, methods, quality, rate, scaling
 
-PARTS = "rate", "scaling", "quality"
+PARTS = "rate", "scaling", "methods", "days", "quality"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--only", choices=PARTS, action="append", help="default: all three")
+    parser.add_argument("--only", choices=PARTS, action="append", help="default: all")
     parser.add_argument("--device", default="cpu", help="ttopt's device; the peers use the CPU")
     parser.add_argument("--seeds", type=int, default=10, help="for quality")
-    parser.add_argument("--seconds", type=float, default=60, help="each search's, for quality")
+    parser.add_argument("--seconds", type=float, default=60, help="each search's limit")
     parser.add_argument("--out", type=Path, default=Path("runs/benchmarks"))
     options = parser.parse_args()
     parts = {
         "rate": rate.measure(options.device),
         "scaling": scaling.measure(options.device),
+        "methods": methods.measure(options.device, options.seconds),
+        "days": days.measure(options.device),
         "quality": quality.measure(options.device, options.seeds, options.seconds),
     }
     options.out.mkdir(parents=True, exist_ok=True)

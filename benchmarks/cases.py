@@ -24,15 +24,17 @@ BEST_KNOWN = {
 }
 
 
+def path_of(name: str) -> Path | None:
+    """A bundled case, or a Bengaluru one if TTOPT_TEST_DATA names a folder with it."""
+    for folder in CONFIGS, Path(os.environ.get("TTOPT_TEST_DATA", CONFIGS), "cases"):
+        if (path := folder / f"{name}.toml").is_file():
+            return path
+    print(f"Skipping {name}: it needs TTOPT_TEST_DATA.", file=sys.stderr)
+    return None
+
+
 def problems() -> Iterator[tuple[str, ttopt.Problem]]:
-    """The bundled cases, and the Bengaluru ones if TTOPT_TEST_DATA names a folder with them."""
-    folders = CONFIGS, Path(os.environ.get("TTOPT_TEST_DATA", CONFIGS), "cases")
-    for name in BEST_KNOWN:
-        found = [path for folder in folders if (path := folder / f"{name}.toml").is_file()]
-        if found:
-            yield name, ttopt.load(found[0])
-        else:
-            print(f"Skipping {name}: it needs TTOPT_TEST_DATA.", file=sys.stderr)
+    return ((name, ttopt.load(path)) for name in BEST_KNOWN if (path := path_of(name)))
 
 
 def peer_for(problem: ttopt.Problem) -> Callable[[Ints], Floats]:

@@ -5,7 +5,7 @@ import pytest
 import ttopt
 from helpers import random_problem
 from ttopt.io.checkpoint import fingerprint
-from ttopt.io.problem_file import write_problem
+from ttopt.io.problem_copy import write_problem
 
 
 @pytest.fixture

@@ -9,7 +9,8 @@ import numpy as np
 
 from ttopt.errors import InputError
 from ttopt.io.atomic import refuse_existing, write_json
-from ttopt.io.problem_file import load, read_json, write_problem
+from ttopt.io.problem_copy import write_problem
+from ttopt.io.problem_file import load, read_json
 from ttopt.io.summary import FORMAT_VERSION, summary_of
 from ttopt.io.table import read_table, write_table
 from ttopt.io.timetable import read_timetable, write_timetable

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from ttopt.io.problem_file import resolved_settings
+from ttopt.io.problem_copy import resolved_settings
 from ttopt.model.problem import Problem
 from ttopt.simulate.metrics import Evaluation
 
@@ -49,6 +49,9 @@ def summary_of(result: "Result") -> dict[str, Any]:
         "baseline": before["metrics"],
         "baseline_violations": before["violations"],
         "baseline_days": before["days"],
+        "train_hours": result.timetable.train_hours(problem.line),
+        "baseline_train_hours": problem.baseline.train_hours(problem.line),
+        "baseline_short_trips": int(problem.baseline.is_short(problem.line).sum()),
         "settings": {"search": settings.plain(), "problem": resolved_settings(problem)},
         "versions": {
             "ttopt": version("ttopt-metro"),
@@ -62,8 +65,8 @@ def proof(summary: Mapping[str, Any]) -> str:
     """What is proven about a run's timetable."""
     unit, details = UNITS[summary["objective"]], summary["details"]
     text = (
-        f"No timetable that keeps the rules costs less than {summary['lower_bound']:,.0f} {unit}: "
-        f"the gap is {summary['gap']:.2%}."
+        "No timetable of full-length trips that keeps the rules costs less than "
+        f"{summary['lower_bound']:,.0f} {unit}: the gap is {summary['gap']:.2%}."
     )
     if summary["optimal"]:
         return f"Proven optimal, up to the error of integrating by the minute. {text}"
@@ -84,6 +87,19 @@ def caveats(summary: Mapping[str, Any]) -> list[str]:
         found.append(
             f"Not like for like: {before['fleet']} trains are needed before, and "
             f"{after['fleet']} after (with no empty running)."
+        )
+    if short := summary["baseline_short_trips"]:
+        found.append(
+            f"The baseline has short trips ({short} of {before['trips_up'] + before['trips_down']})"
+            f", so train-hours compare better than trips: {summary['baseline_train_hours']:,.1f} "
+            f"before, and {summary['train_hours']:,.1f} after. Its {before['fleet']} trains are "
+            "worked out here, and are not the operator’s fleet."
+        )
+    if before["stranded"] >= 0.5:
+        charge_min = summary["settings"]["problem"]["energy"]["stranded_min"]
+        found.append(
+            f"The baseline strands {before['stranded']:,.0f} passengers. Each is charged "
+            f"{charge_min:g} min of waiting, which is part of “before”."
         )
     if "baseline" not in summary["settings"]["problem"]["service"]:
         found.append("The problem names no baseline, so “before” is evenly spaced trips.")

@@ -56,6 +56,9 @@ class Timetable:
         arrival_s: Floats = self.clock_s(line) + after_s[self.direction, self.last]
         return arrival_s
 
+    def train_hours(self, line: Line) -> float:
+        return float((self.arrival_s(line) - self.departure_s).sum()) / 3600
+
     def with_returns(self, line: Line) -> "Timetable":
         """These trips, and each one's return as soon as its train can leave."""
         return Timetable(

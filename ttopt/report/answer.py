@@ -25,12 +25,7 @@ def change(before: float, after: float) -> str:
 
 def train_hours(case: Case) -> list[float]:
     """The time that trains spend on trips, before and after."""
-    line = case.problem.line
-    return [float((t.arrival_s(line) - t.departure_s).sum()) / 3600 for t in case.timetables]
-
-
-def _short_trips(case: Case) -> int:
-    return int(case.timetables[0].is_short(case.problem.line).sum())
+    return [case.summary["baseline_train_hours"], case.summary["train_hours"]]
 
 
 def sentence(case: Case) -> str:
@@ -50,7 +45,7 @@ def sentence(case: Case) -> str:
     first, second = clauses if summary["objective"] == "energy" else clauses[::-1]
     was, now = (m["trips_up"] + m["trips_down"] for m in (before, after))
     unit = "trips"
-    if _short_trips(case):  # a count of trips would overstate the baseline's service
+    if summary["baseline_short_trips"]:  # a count of trips would overstate the baseline's service
         (was, now), unit = (
             (f"{hours:,.{int(hours < 100)}f}" for hours in train_hours(case)),
             "train-hours",
@@ -149,19 +144,6 @@ def warnings(case: Case) -> list[str]:
                 "rush and other hours are of the files as they are now. Run it again."
             ]
     found += caveats(summary)
-    if short := _short_trips(case):
-        was, now = train_hours(case)
-        found.append(
-            f"The baseline has short trips ({short} of {len(case.timetables[0])}), so train-hours "
-            f"compare better than trips: {was:,.1f} before, and {now:,.1f} after. Its "
-            f"{summary['baseline']['fleet']} trains are worked out here, and are not the "
-            "operator’s fleet."
-        )
-    if (stranded := summary["baseline"]["stranded"]) >= 0.5:
-        found.append(
-            f"The baseline strands {stranded:,.0f} passengers. Each is charged "
-            f"{case.problem.stranded_min:g} min of waiting, which is part of “before”."
-        )
     if (days := len(case.problem.days)) > 1:
         found.append(f"Figures and loads are means over {days} days; a single day may be fuller.")
         if summary["settings"]["search"]["days"] == "worst":

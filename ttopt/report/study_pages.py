@@ -60,7 +60,7 @@ def compare_page(folder: Path, summary: Summary) -> Document:
                 unit,
                 f"{cheapest['folder']} ({change(before, cheapest['cost'])})",
             ),
-            Card("Lower bound", f"{bound:,.0f}", unit, "nothing within the rules costs less"),
+            Card("Lower bound", f"{bound:,.0f}", unit, "no full-length timetable costs less"),
             Card("Time limit", f"{summary['time_limit']:g}", "s", f"a run, on {runs[0]['device']}"),
         ],
         table=Table([*header, "Timetables scored"], medians, marked=best),

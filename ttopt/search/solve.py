@@ -132,7 +132,8 @@ def _search(
         evaluation=found,
         baseline_evaluation=baseline,
         lower_bound=bound * (1 - 1e-9),  # for rounding in the last digits
-        optimal=proven and not found.metrics.left_behind,
+        optimal=proven
+        and not (found.metrics.left_behind or timetable.is_short(problem.line).any()),
         device=str(context.device),
         seconds=context.seconds,
         evaluations=context.evaluations,

@@ -14,7 +14,8 @@ from typing import Any
 from ttopt.errors import InputError
 from ttopt.io.atomic import refuse_existing, write_json
 from ttopt.io.checkpoint import fingerprint
-from ttopt.io.problem_file import read_json, resolved_settings
+from ttopt.io.problem_copy import resolved_settings
+from ttopt.io.problem_file import read_json
 from ttopt.io.run_folder import read_summary, write_run
 from ttopt.model.problem import Problem
 from ttopt.search.result import Result
