@@ -59,13 +59,17 @@ def print_json(content: Mapping[str, Any]) -> None:
 
 
 def close(
-    folder: Path, summary: dict[str, Any], as_json: bool, show: Callable[[dict[str, Any]], None]
+    folder: Path,
+    summary: dict[str, Any],
+    as_json: bool,
+    show: Callable[[dict[str, Any]], None],
+    drawn: str = ".",
 ) -> None:
-    """End a command that wrote a folder: show its summary, and add its report."""
+    """Show a folder's summary, and write the report of it, or of the run `drawn` inside it."""
     (print_json if as_json else show)(summary)
     from ttopt.report import write_report
 
-    page = write_report(folder)
+    page = write_report(folder / drawn)
     (err if as_json else out).print(f"Written to {folder}. Open {page} for the charts.")
 
 

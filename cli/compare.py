@@ -39,7 +39,6 @@ def compare(
 ) -> None:
     """Run every method at the same time limit over several seeds."""
     from ttopt.io.problem_file import load
-    from ttopt.report import write_report
     from ttopt.search.settings import METHODS, SearchSettings
     from ttopt.studies.compare import compare as compared
 
@@ -48,8 +47,7 @@ def compare(
     settings = SearchSettings(seed=seed, cold=cold, **options)
     with study.venue(out, force, cluster) as venue:
         folder, summary = compared(loaded, settings, venue, methods or METHODS, seeds)
-        write_report(folder)
-    study.close(folder, summary, as_json, _print)
+    common.close(folder, summary, as_json, _print)
 
 
 def _print(summary: dict[str, Any]) -> None:

@@ -19,15 +19,14 @@ def reproduce(
     out: study.StudyFolder = None, force: common.Force = False, as_json: common.AsJson = False
 ) -> None:
     """Redo the case study of Li et al. 2023, and show the paper's figures beside ours."""
-    from ttopt.report import save_charts, write_report
+    from ttopt.report import save_charts
     from ttopt.studies.reproduce import reproduce as reproduced
 
     with study.venue(out, force) as venue:
         folder, summary = reproduced(venue)
         common.err.print("Drawing the figures.")
-        write_report(folder / summary["main_run"])
         save_charts(folder / summary["main_run"], folder / "figures", "png", force=True)
-    study.close(folder, summary, as_json, _print)
+    common.close(folder, summary, as_json, _print, drawn=summary["main_run"])
 
 
 def _print(summary: dict[str, Any]) -> None:

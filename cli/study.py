@@ -1,9 +1,9 @@
-"""What `compare`, `sweep` and `reproduce` share: where their searches run, and how they end."""
+"""What `compare`, `sweep` and `reproduce` share: where their searches run, and what Ctrl-C does."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -39,10 +39,3 @@ def venue(folder: Path | None, force: bool, cluster: str | None = None) -> Itera
         again = "repeat the command" + " without --force" * force
         common.err.print(f"Interrupted. The finished runs are kept. To go on, {again}.")
         raise typer.Exit(130) from None
-
-
-def close(
-    folder: Path, summary: dict[str, Any], as_json: bool, show: Callable[[dict[str, Any]], None]
-) -> None:
-    (common.print_json if as_json else show)(summary)
-    (common.err if as_json else common.out).print(f"Written to {folder}")

@@ -50,7 +50,6 @@ def sweep(
     as_json: common.AsJson = False,
 ) -> None:
     """See what more trips, more trains or any other change buys, and its social profit."""
-    from ttopt.report import write_report
     from ttopt.search.settings import SearchSettings
     from ttopt.studies.profit import Prices
     from ttopt.studies.sweep import parse_vary
@@ -71,8 +70,7 @@ def sweep(
     changes = common.pairs(overrides, "--set")
     with study.venue(out, force, cluster) as venue:
         folder, summary = swept(problem, parse_vary(vary), settings, prices, venue, changes, start)
-        write_report(folder)
-    study.close(folder, summary, as_json, _print)
+    common.close(folder, summary, as_json, _print)
 
 
 def _print(summary: dict[str, Any]) -> None:
