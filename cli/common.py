@@ -46,6 +46,13 @@ Seed = Annotated[int | None, typer.Option(help="Seed of the random numbers.", sh
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Stop a search after this long.")
 ]
+Generations = Annotated[
+    int | None, typer.Option(help="Run this many generations, or gradient steps.")
+]
+Population = Annotated[
+    int | None, typer.Option(help="Timetables in a generation, or gradient starts.")
+]
+Start = Annotated[Path | None, typer.Option(metavar="FILE", help="A timetable to start from.")]
 Cold = Annotated[bool, typer.Option("--cold", help="Start from random timetables only.")]
 
 

@@ -1,6 +1,5 @@
 """`ttopt run`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -27,16 +26,10 @@ def run(
     device: common.Device = None,
     seed: common.Seed = None,
     time_limit: common.TimeLimit = None,
-    generations: Annotated[
-        int | None, typer.Option(help="Run this many generations, or gradient steps.")
-    ] = None,
-    population: Annotated[
-        int | None, typer.Option(help="Timetables in a generation, or gradient starts.")
-    ] = None,
+    generations: common.Generations = None,
+    population: common.Population = None,
     cold: common.Cold = False,
-    start: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A timetable to start from.")
-    ] = None,
+    start: common.Start = None,
     overrides: common.Overrides = None,
     out: common.OutFolder = None,
     force: common.Force = False,

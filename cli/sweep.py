@@ -1,6 +1,5 @@
 """`ttopt sweep`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -24,16 +23,10 @@ def sweep(
     device: common.Device = None,
     seed: common.Seed = None,
     time_limit: common.TimeLimit = None,
-    generations: Annotated[
-        int | None, typer.Option(help="Run this many generations, or gradient steps.")
-    ] = None,
-    population: Annotated[
-        int | None, typer.Option(help="Timetables in a generation, or gradient starts.")
-    ] = None,
+    generations: common.Generations = None,
+    population: common.Population = None,
     cold: common.Cold = False,
-    start: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A timetable to start from.")
-    ] = None,
+    start: common.Start = None,
     wage: Annotated[
         float | None, typer.Option(help="A commuter's pay for a day.", show_default="200")
     ] = None,
