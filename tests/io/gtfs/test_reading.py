@@ -195,3 +195,14 @@ def test_two_calls_in_a_row_at_one_station_are_one_dwell(feed, read):
 def test_a_trip_without_stop_times_is_reported(feed, read, shuttle):
     with pytest.warns(UserWarning, match='1 trip, such as "t7": left out'):
         assert read(feed(*shuttle, blocks=[""] * 7)).summary()["trips"] == 6
+
+
+def test_a_row_of_an_unknown_trip_is_named(feed, read, shuttle):
+    folder = feed(*shuttle)
+    path = folder / "stop_times.txt"
+    path.write_text(path.read_text().replace("t2,", "T2,", 1))
+    with pytest.warns(UserWarning, match=r'stop_times.txt, row 5: trip_id "T2" is not in trips'):
+        read(folder)
+    periods = "trip_id,start_time,end_time,headway_secs\nT1,06:00:00,07:00:00,600\n"
+    with pytest.warns(UserWarning, match=r'frequencies.txt, row 2: trip_id "T1" is not in trips'):
+        read(feed(*shuttle, frequencies=periods))

@@ -32,13 +32,14 @@ class Day:
 def read_day(feed: Feed, route_names: Sequence[str], date: dt.date | None) -> Day:
     """Raises InputError, with the choices, if the route or the date is missing or unknown."""
     routes = _chosen(records(feed.table("routes.txt"), "route_id", ROUTE_COLUMNS), route_names)
-    table = rows_with(feed.table("trips.txt"), "route_id", routes)
+    table = feed.table("trips.txt")
+    listed, table = set(table.text("trip_id")), rows_with(table, "route_id", routes)
     rows = records(table, "trip_id", ("route_id", "service_id", "direction_id", "block_id"))
     for column in "trip_id", "service_id":
         table.refuse(table.is_empty(column), column, "is empty. Give the id.")
     for route_id in routes.keys() - {row["route_id"] for row in rows.values()}:
         raise InputError(f'{table.name} has no trip of route "{route_id}". Choose another route.')
-    periods = read_frequencies(feed, rows)
+    periods = read_frequencies(feed, rows, listed)
     runs: Counter[str] = Counter()
     for trip_id, row in rows.items():
         runs[row["service_id"]] += sum(map(len, periods.get(trip_id, ()))) or 1
@@ -57,7 +58,7 @@ def read_day(feed: Feed, route_names: Sequence[str], date: dt.date | None) -> Da
     for route_id in sorted(routes.keys() - {row["route_id"] for row in rows.values()}):
         warnings.warn(f'Route "{route_id}" has no trip on {date}.', stacklevel=2)
     stops = records(feed.table("stops.txt"), "stop_id", STOP_COLUMNS)
-    return Day(date, routes, stops, _trips(feed, rows, periods, stops))
+    return Day(date, routes, stops, _trips(feed, rows, listed, periods, stops))
 
 
 def route_label(route: Record) -> str:
@@ -95,10 +96,11 @@ def _choice(reason: str, routes: dict[str, Record]) -> InputError:
 def _trips(
     feed: Feed,
     rows: Mapping[str, Record],
+    listed: set[str],
     periods: Mapping[str, list[range]],
     stops: Mapping[str, Record],
 ) -> list[Trip]:
-    stop_times = read_stop_times(feed, rows, stops)
+    stop_times = read_stop_times(feed, rows, listed, stops)
     used = {row.stop_id for trip in stop_times.values() for row in trip if not row.passes}
     stations = station_names(stops, used, f"{feed.name}/stops.txt")
     fix = "Choose the routes of one line."

@@ -1,5 +1,6 @@
 """When each trip calls where: stop_times.txt and frequencies.txt."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -11,6 +12,7 @@ import numpy as np
 from ttopt.errors import InputError
 from ttopt.io.gtfs.feed import Feed, optional, rows_with
 from ttopt.io.gtfs.trip import Call
+from ttopt.io.table import Table
 from ttopt.io.times import DAY_S
 from ttopt.model.clock import clock
 
@@ -27,13 +29,25 @@ class StopTime(NamedTuple):
     passes: bool  # nobody may board or alight
 
 
+def _of_trips(table: Table, trip_ids: Collection[str], listed: Collection[str]) -> Table:
+    """The rows of these trips. A row of a trip that is not `listed` may be one, misspelt."""
+    strays = rows_with(table, "trip_id", {t for t in table.labels("trip_id")[1] if t not in listed})
+    if len(strays):
+        warnings.warn(
+            f'{strays.where(0)}: trip_id "{strays.text("trip_id")[0]}" is not in trips.txt. '
+            "Rows of unknown trips are left out; correct any that belong to this route.",
+            stacklevel=2,
+        )
+    return rows_with(table, "trip_id", trip_ids)
+
+
 def read_stop_times(
-    feed: Feed, trip_ids: Collection[str], stop_ids: Collection[str]
+    feed: Feed, trip_ids: Collection[str], listed: Collection[str], stop_ids: Collection[str]
 ) -> dict[str, list[StopTime]]:
     """The rows of these trips, in the order of travel."""
     found = defaultdict(list)
     for chunk in feed.chunks("stop_times.txt"):
-        table = rows_with(chunk, "trip_id", trip_ids)
+        table = _of_trips(chunk, trip_ids, listed)
         stops = table.text("stop_id")
         unknown = np.array([stop not in stop_ids for stop in stops], dtype=np.bool_)
         table.refuse(unknown, "stop_id", "is not in stops.txt. Add it there, or correct it.")
@@ -71,11 +85,13 @@ def calls(rows: list[StopTime], stations: Mapping[str, str], file: str) -> tuple
     return tuple(merged)
 
 
-def read_frequencies(feed: Feed, trip_ids: Collection[str]) -> dict[str, list[range]]:
+def read_frequencies(
+    feed: Feed, trip_ids: Collection[str], listed: Collection[str]
+) -> dict[str, list[range]]:
     """The departures of those trips that repeat. A period's end is not a departure."""
     if "frequencies.txt" not in feed:
         return {}
-    table = rows_with(feed.table("frequencies.txt"), "trip_id", trip_ids)
+    table = _of_trips(feed.table("frequencies.txt"), trip_ids, listed)
     start_s, end_s = table.clocks("start_time"), table.clocks("end_time")
     headway_s = table.integers("headway_secs", minimum=1)
     fix = "Past midnight, keep counting: 25:00:00."
