@@ -12,7 +12,7 @@ from pymoo.operators.crossover.pntx import TwoPointCrossover
 
 import ttopt
 from benchmarks.cases import peer_for
-from ttopt.model.lattice import to_timetable
+from ttopt.rules.lattice import to_timetable
 from ttopt.search import operators
 from ttopt.search.context import Context
 from ttopt.search.settings import SearchSettings

@@ -15,7 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-import ttopt.io.run_folder  # noqa: F401
+import ttopt.runs.run_folder  # noqa: F401
 
 
 def measure(folder: Path, cache: Path) -> tuple[float, float, int]:

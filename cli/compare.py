@@ -38,7 +38,7 @@ def compare(
     as_json: common.AsJson = False,
 ) -> None:
     """Run every method at the same time limit over several seeds."""
-    from ttopt.io.problem_file import load
+    from ttopt.problems.problem_file import load
     from ttopt.search.settings import METHODS, SearchSettings
     from ttopt.studies.compare import compare as compared
 
@@ -51,7 +51,7 @@ def compare(
 
 
 def _print(summary: dict[str, Any]) -> None:
-    from ttopt.io.summary import UNITS
+    from ttopt.runs.summary import UNITS
 
     unit, seeds = UNITS[summary["objective"]], len(summary["seeds"])
     rows = [

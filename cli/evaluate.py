@@ -19,8 +19,8 @@ def evaluate(
     as_json: common.AsJson = False,
 ) -> None:
     """Score a timetable, and list the rules that it breaks."""
-    from ttopt.io.problem_file import load, load_timetable
-    from ttopt.io.summary import scores, unserved
+    from ttopt.problems.problem_file import load, load_timetable
+    from ttopt.runs.summary import scores, unserved
     from ttopt.simulate import metrics
 
     changes = common.pairs(overrides, "--set")

@@ -40,11 +40,11 @@ def export_gtfs(
     A line from `ttopt import gtfs` keeps its feed's ids, coordinates and agency. For any other,
     the command says which of its options GTFS requires.
     """
-    from ttopt.io.atomic import refuse_existing
-    from ttopt.io.gtfs.calendar import parse_date
-    from ttopt.io.gtfs.details import Details
-    from ttopt.io.gtfs.exporting import export_feed
-    from ttopt.io.run_folder import read_run
+    from ttopt.gtfs.calendar import parse_date
+    from ttopt.gtfs.details import Details
+    from ttopt.gtfs.exporting import export_feed
+    from ttopt.runs.run_folder import read_run
+    from ttopt.tables.atomic import refuse_existing
 
     refuse_existing(feed, force)
     details = Details(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ttopt.io.atomic import refuse_existing
+from ttopt.tables.atomic import refuse_existing
 
 from . import ridership as shared
 from .common import AsJson, Force, out, pairs, print_json
@@ -62,9 +62,9 @@ def import_counts(
     force: Force = False,
 ) -> None:
     """Estimate a demand table from the numbers who enter, and leave, each station."""
-    from ttopt.io.ridership import counts
-    from ttopt.io.ridership.when import DayOptions
-    from ttopt.io.table import ReadOptions
+    from ttopt.ridership import counts
+    from ttopt.ridership.when import DayOptions
+    from ttopt.tables import ReadOptions
 
     refuse_existing(target, force)
     imported = counts.import_counts(

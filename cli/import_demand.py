@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from ttopt.io.atomic import refuse_existing
+from ttopt.tables.atomic import refuse_existing
 
 from . import ridership as shared
 from .common import AsJson, Force, out, pairs, print_json
@@ -66,9 +66,9 @@ def import_demand(
     force: Force = False,
 ) -> None:
     """Write a demand table from counts between stations, or from fare-card records."""
-    from ttopt.io.ridership import trips
-    from ttopt.io.ridership.when import DayOptions
-    from ttopt.io.table import ReadOptions
+    from ttopt.ridership import trips
+    from ttopt.ridership.when import DayOptions
+    from ttopt.tables import ReadOptions
 
     refuse_existing(target, force)
     imported = trips.import_demand(

@@ -45,8 +45,8 @@ def import_gtfs(
     Without --route it lists the routes, and without --date the days. Without --out it shows what
     it found and writes nothing.
     """
-    from ttopt.io.gtfs.calendar import parse_date
-    from ttopt.io.gtfs.importing import FILES, import_line
+    from ttopt.gtfs.calendar import parse_date
+    from ttopt.gtfs.importing import FILES, import_line
 
     if (first is None) != (last is None):
         raise typer.BadParameter("a section needs both --from and --to.")

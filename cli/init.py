@@ -13,7 +13,7 @@ def init(
     force: common.Force = False,
 ) -> None:
     """Write a commented problem to edit: the Yizhuang example, with its tables."""
-    from ttopt.io.problem_copy import copy_example
+    from ttopt.problems.problem_copy import copy_example
 
     path = copy_example(folder, force)
     common.out.print(f"Wrote {path} and its tables. Edit them, then: ttopt run {path}")

@@ -39,8 +39,8 @@ def run(
     as_json: common.AsJson = False,
 ) -> None:
     """Find a better timetable, and write it to a folder with its figures and a report."""
-    from ttopt.io.problem_file import load, load_timetable
-    from ttopt.io.summary import UNITS
+    from ttopt.problems.problem_file import load, load_timetable
+    from ttopt.runs.summary import UNITS
 
     if resume and (out is None or force):
         raise InputError("--resume needs the run's folder as --out, and no --force.")
@@ -61,8 +61,8 @@ def run(
         options["start"] = load_timetable(start, loaded)
 
     with progress_bar(UNITS.get(objective or "", "" if resume else "kJ"), time_limit) as watch:
+        from ttopt.runs import single
         from ttopt.search.settings import SearchSettings
-        from ttopt.studies import single
 
         folder = out or single.fresh_folder("run")
         if loaded and not resume:
@@ -76,7 +76,7 @@ def run(
 
 
 def _print(summary: dict[str, Any]) -> None:
-    from ttopt.io.summary import UNITS, caveats, proof
+    from ttopt.runs.summary import UNITS, caveats, proof
 
     columns = ("Before", summary["baseline"]), ("After", summary["metrics"])
     print_metrics(summary["name"], columns, change=True)

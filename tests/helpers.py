@@ -9,10 +9,10 @@ import torch
 from ttopt import InfeasibleError, Problem, Timetable
 from ttopt.model.demand import Demand
 from ttopt.model.energy import Space
-from ttopt.model.lattice import Lattice, to_timetable
 from ttopt.model.line import Line
-from ttopt.model.rules import violations
 from ttopt.model.service import Service
+from ttopt.rules.check import violations
+from ttopt.rules.lattice import Lattice, to_timetable
 
 START_S = 6 * 3600
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import ttopt
-from ttopt.io.settings import known_keys
+from ttopt.problems.settings import known_keys
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

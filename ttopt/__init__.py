@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from ttopt.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
-    from ttopt.io.problem_file import load, load_timetable
-    from ttopt.io.run_folder import read_run, write_run
     from ttopt.model.problem import Problem
     from ttopt.model.timetable import Timetable
+    from ttopt.problems.problem_file import load, load_timetable
+    from ttopt.runs.run_folder import read_run, write_run
     from ttopt.search.result import Result
     from ttopt.search.solve import solve
     from ttopt.simulate.energy import kj_per_min
@@ -48,11 +48,11 @@ _HOMES = {
     "Timetable": "model.timetable",
     "evaluate": "simulate.metrics",
     "kj_per_min": "simulate.energy",
-    "load": "io.problem_file",
-    "load_timetable": "io.problem_file",
-    "read_run": "io.run_folder",
+    "load": "problems.problem_file",
+    "load_timetable": "problems.problem_file",
+    "read_run": "runs.run_folder",
     "solve": "search.solve",
-    "write_run": "io.run_folder",
+    "write_run": "runs.run_folder",
 }
 
 if not TYPE_CHECKING:

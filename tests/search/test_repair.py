@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import feasible_problem
-from ttopt.model.lattice import to_timetable
-from ttopt.model.rules import violations
+from ttopt.rules.check import violations
+from ttopt.rules.lattice import to_timetable
 from ttopt.search import operators
 from ttopt.search.anneal import annealed
 from ttopt.search.context import Context, trimmed

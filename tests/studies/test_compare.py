@@ -3,7 +3,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ttopt.io.run_folder import read_run
+from ttopt.runs.run_folder import read_run
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ttopt import load, report
-from ttopt.io.run_folder import read_run
+from ttopt.runs.run_folder import read_run
 from ttopt.studies import paper_tables, points, published, reproduce
 
 

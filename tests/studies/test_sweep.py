@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ttopt import load
-from ttopt.io.run_folder import read_run
+from ttopt.runs.run_folder import read_run
 from ttopt.simulate.metrics import evaluate
 from ttopt.studies.sweep import parse_vary
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from ttopt.io.summary import UNITS, caveats
 from ttopt.model.clock import clock
 from ttopt.report.assumptions import RUSH
 from ttopt.report.case import Case, per_passenger
 from ttopt.report.document import Card, Table
+from ttopt.runs.summary import UNITS, caveats
 from ttopt.simulate.breakdown import RUSH_HOURS
 
 _EACH = {"energy_kj": ("Energy per passenger", "kJ"), "wait_min": ("Wait per passenger", "min")}

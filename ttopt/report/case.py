@@ -10,11 +10,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ttopt.errors import InputError
-from ttopt.io.run_folder import HISTORY, StoredRun, read_summary
-from ttopt.io.summary import summary_of
 from ttopt.model.arrays import Floats
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
+from ttopt.runs.run_folder import HISTORY, StoredRun, read_summary
+from ttopt.runs.summary import summary_of
 from ttopt.simulate.breakdown import Breakdown, breakdown
 
 if TYPE_CHECKING:

@@ -9,13 +9,13 @@ from typing import Any
 import vl_convert
 
 from ttopt.errors import InputError, choice
-from ttopt.io.atomic import refuse_existing, replacing, write_text
-from ttopt.io.run_folder import read_run, read_summary
 from ttopt.report.document import Document
 from ttopt.report.run_page import run_page
 from ttopt.report.scripts import VEGA_LITE, vega_bundle
 from ttopt.report.study_pages import compare_page, sweep_page
 from ttopt.report.style import WIDTH, Chart
+from ttopt.runs.run_folder import read_run, read_summary
+from ttopt.tables.atomic import refuse_existing, replacing, write_text
 
 FORMATS = ("png", "svg", "pdf")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

@@ -8,12 +8,12 @@ from typing import Any
 import altair as alt
 import numpy as np
 
-from ttopt.io.run_folder import read_history
-from ttopt.io.summary import UNITS
 from ttopt.model.arrays import Floats
 from ttopt.report import style
 from ttopt.report.case import Run, case_of, read_study
 from ttopt.report.style import Chart
+from ttopt.runs.run_folder import read_history
+from ttopt.runs.summary import UNITS
 
 _MOST_POINTS = 300  # of one run's history
 _LINEAR_BELOW = 0.05  # per cent

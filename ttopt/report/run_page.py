@@ -1,6 +1,5 @@
 """The page of one run."""
 
-from ttopt.io.summary import proof
 from ttopt.report import answer
 from ttopt.report.assumptions import MODEL, aim, problem_facts
 from ttopt.report.case import Run, case_of
@@ -10,6 +9,7 @@ from ttopt.report.document import Document, Section
 from ttopt.report.heat import heat_cells, heat_map
 from ttopt.report.progress import convergence
 from ttopt.report.trains import train_diagram, workings
+from ttopt.runs.summary import proof
 
 
 def run_page(run: Run) -> Document:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import altair as alt
 
-from ttopt.io.atomic import write_text
+from ttopt.tables.atomic import write_text
 
 VEGA_LITE = ".".join(alt.SCHEMA_VERSION.split(".")[:2])
 CACHE = Path(__file__).with_name("__pycache__")

@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ttopt.io.problem_file import load
-from ttopt.io.run_folder import PROBLEM
-from ttopt.io.summary import UNITS, caveats, unserved
+from ttopt.problems.problem_file import load
 from ttopt.report.answer import change
 from ttopt.report.assumptions import MODEL, aim, problem_facts
 from ttopt.report.case import per_passenger
 from ttopt.report.document import Card, Document, Section, Table
 from ttopt.report.progress import convergence
 from ttopt.report.sweeps import point_text, social_profit, trade_off, value_text, winners
+from ttopt.runs.run_folder import PROBLEM
+from ttopt.runs.summary import UNITS, caveats, unserved
 
 Summary = Mapping[str, Any]
 _OWN_PAGE = "For the charts and departures of one run, give its folder to “ttopt report”."

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ttopt.model.arrays import Floats, Ints
-from ttopt.model.lattice import Lattice
+from ttopt.rules.lattice import Lattice
 from ttopt.simulate.fused import Fused
 from ttopt.simulate.jit import ZERO, compiled, inner
 from ttopt.simulate.kernel import Tables, run_train

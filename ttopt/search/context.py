@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ttopt.bound.graph import Graph
 from ttopt.errors import InputError
 from ttopt.model.arrays import Ints
-from ttopt.model.lattice import Lattice
 from ttopt.model.problem import Problem
-from ttopt.search.graph import Graph
+from ttopt.rules.lattice import Lattice
 from ttopt.search.repair import PAD, Rules
 from ttopt.search.settings import SearchSettings
 from ttopt.simulate.evaluator import Evaluator, kernel_of

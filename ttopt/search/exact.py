@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import torch
 
+from ttopt.bound.graph import meets
+from ttopt.bound.program import Program, Solution
 from ttopt.search.ga import Ga, joined
-from ttopt.search.graph import meets
 from ttopt.search.method import State
-from ttopt.search.program import Program, Solution
 
 
 class Exact(Ga):

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ttopt.bound.graph import meets
 from ttopt.search import operators
 from ttopt.search.anneal import annealed
 from ttopt.search.context import Context, trimmed
-from ttopt.search.graph import meets
 from ttopt.search.method import Method, State
 from ttopt.search.seeds import warm_starts
 from ttopt.search.warmup import warm_up

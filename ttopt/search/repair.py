@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ttopt.model.lattice import Lattice
+from ttopt.rules.lattice import Lattice
 
 PAD = 1 << 22  # later than any slot, and exact in float32
 

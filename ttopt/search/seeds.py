@@ -8,8 +8,8 @@ from torch import Tensor
 
 from ttopt.errors import InputError
 from ttopt.model.arrays import Floats
-from ttopt.model.rules import violations
 from ttopt.model.timetable import Timetable
+from ttopt.rules.check import violations
 from ttopt.search.context import Context
 
 TRIES = 6  # ways to repair a timetable that breaks the rules

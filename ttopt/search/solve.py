@@ -7,15 +7,15 @@ from contextlib import nullcontext
 
 import torch
 
+from ttopt.bound.graph import meets
 from ttopt.errors import InputError
-from ttopt.model.lattice import to_timetable, unusable_trips
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
+from ttopt.rules.lattice import to_timetable, unusable_trips
 from ttopt.search.context import Context, trimmed
 from ttopt.search.exact import Exact
 from ttopt.search.ga import Ga
 from ttopt.search.gradient import Gradient
-from ttopt.search.graph import meets
 from ttopt.search.method import Method, State
 from ttopt.search.paper_ga import PaperGa
 from ttopt.search.result import Progress, Result, Snapshot

@@ -4,14 +4,14 @@ import time
 
 import numpy as np
 
+from ttopt.bound.graph import Graph
 from ttopt.model.demand import Demand
 from ttopt.model.energy import Space
-from ttopt.model.lattice import Lattice
 from ttopt.model.line import Line
 from ttopt.model.problem import Problem
 from ttopt.model.service import Service
+from ttopt.rules.lattice import Lattice
 from ttopt.search.anneal import annealed
-from ttopt.search.graph import Graph
 from ttopt.simulate.evaluator import Evaluator, kernel_of
 
 

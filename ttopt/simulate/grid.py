@@ -14,8 +14,8 @@ import numpy as np
 from ttopt.errors import InputError
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.arrivals import platform_arrivals
-from ttopt.model.lattice import window_steps
 from ttopt.model.problem import Problem
+from ttopt.rules.lattice import window_steps
 
 MAX_ENTRIES = 500_000_000  # 4 GB
 

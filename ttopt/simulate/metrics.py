@@ -8,8 +8,8 @@ import numpy as np
 from ttopt.model.fleet import trains_needed
 from ttopt.model.line import DOWN, UP
 from ttopt.model.problem import Problem
-from ttopt.model.rules import Violation, violations
 from ttopt.model.timetable import Timetable
+from ttopt.rules.check import Violation, violations
 from ttopt.simulate.reference import queue_kj_per_min, simulate
 
 

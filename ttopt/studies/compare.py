@@ -6,8 +6,8 @@ from pathlib import Path
 from statistics import median
 
 from ttopt.errors import InputError
-from ttopt.model.lattice import Lattice
 from ttopt.model.problem import Problem
+from ttopt.rules.lattice import Lattice
 from ttopt.search.settings import METHODS, SearchSettings
 from ttopt.studies.output import Row, run_row, write_rows, write_summary
 from ttopt.studies.points import Point, Summary, Venue, run_points

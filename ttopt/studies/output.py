@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ttopt.io.atomic import write_json
-from ttopt.io.summary import FORMAT_VERSION
-from ttopt.io.table import write_table
+from ttopt.runs.summary import FORMAT_VERSION
 from ttopt.studies.points import Summary
+from ttopt.tables import write_table
+from ttopt.tables.atomic import write_json
 
 Row = dict[str, Any]
 

@@ -12,16 +12,16 @@ from pathlib import Path
 from typing import Any
 
 from ttopt.errors import InputError
-from ttopt.io.atomic import refuse_existing, write_json
-from ttopt.io.checkpoint import fingerprint
-from ttopt.io.problem_copy import resolved_settings
-from ttopt.io.problem_file import read_json
-from ttopt.io.run_folder import read_summary, write_run
 from ttopt.model.problem import Problem
+from ttopt.problems.problem_copy import resolved_settings
+from ttopt.problems.problem_file import read_json
+from ttopt.runs.checkpoint import fingerprint
+from ttopt.runs.run_folder import read_summary, write_run
 from ttopt.search.result import Result
 from ttopt.search.settings import SearchSettings
 from ttopt.search.solve import search
 from ttopt.simulate.device import resolve_device
+from ttopt.tables.atomic import refuse_existing, write_json
 
 FORMAT_VERSION = 1
 PLAN = "study.json"

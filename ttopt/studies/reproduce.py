@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ttopt.io.atomic import write_text
-from ttopt.io.problem_file import EXAMPLE, load, load_timetable
+from ttopt.problems.problem_file import EXAMPLE, load, load_timetable
 from ttopt.search.settings import SearchSettings
 from ttopt.studies import paper_tables as tables
 from ttopt.studies import published
 from ttopt.studies.output import Row, columns_of, write_rows, write_summary
 from ttopt.studies.paper_tables import Case, Scored
 from ttopt.studies.points import Point, Summary, Venue, run_points
+from ttopt.tables.atomic import write_text
 
 FLEET = 10  # what each of Table 6's timetables needs; the paper gives no fleet
 SOURCES = {FLEET: f"ttopt, {FLEET} trains", None: "ttopt, any fleet"}

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ttopt.errors import InputError
-from ttopt.io.problem_file import load, load_timetable, parse_value
+from ttopt.problems.problem_file import load, load_timetable, parse_value
 from ttopt.search.settings import SearchSettings
 from ttopt.simulate.metrics import evaluate
 from ttopt.studies.output import run_row, write_rows, write_summary

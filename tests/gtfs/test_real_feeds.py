@@ -1,0 +1,87 @@
+import csv
+import datetime as dt
+import unicodedata
+from pathlib import Path
+
+import pytest
+
+from ttopt.errors import InputError
+from ttopt.gtfs.details import Details
+from ttopt.gtfs.exporting import export_feed
+from ttopt.rules.lattice import Lattice
+
+NEW_YORK = ("gtfs-new-york.zip", ["1"], dt.date(2024, 12, 18))
+SAO_PAULO = ("gtfs-sao-paulo.zip", [unicodedata.normalize("NFD", "METRÔ L1")], dt.date(2019, 10, 2))
+BART = ("gtfs-bart-2023.zip", ["1", "2"], dt.date(2023, 4, 5))
+
+
+def trips(timetable):
+    columns = timetable.direction, timetable.departure_s, timetable.first, timetable.last
+    return sorted(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def table(path):
+    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.filterwarnings("ignore:1 trip", "ignore:Few trips")
+@pytest.mark.parametrize(
+    ("case", "expected"),
+    [
+        (NEW_YORK, {"stations": 38, "trips": 462, "full_length": 431}),
+        (SAO_PAULO, {"stations": 23, "trips_up": 710, "trips_down": 710, "max_trips": 710}),
+        (BART, {"stations": 28, "trips_up": 71, "trips_down": 71}),
+    ],
+)
+def test_a_real_route_is_a_solvable_problem_and_survives_export(
+    data, read, as_problem, errors, rows, tmp_path, case, expected
+):
+    name, routes, date = case
+    imported = read(data / "inputs" / name, routes, date)
+    assert imported.summary().items() >= expected.items()
+    problem = as_problem(imported)
+    assert Lattice.of(problem).fullest.shape == (2, problem.service.max_trips)
+    export_feed(tmp_path / "new.zip", problem, problem.baseline, Details())
+    assert errors(tmp_path / "new.zip") == set()
+    assert all(row["trip_id"].isascii() for row in rows(tmp_path / "new.zip", "trips.txt"))
+    again = read(tmp_path / "new.zip", routes, date)
+    assert trips(again.operated.timetable) == trips(imported.operated.timetable)
+    assert again.source == imported.source
+
+
+def test_new_york_2_names_its_patterns_and_one_can_be_chosen(data, read):
+    arguments = data / "inputs" / NEW_YORK[0], ["2"], NEW_YORK[2]
+    with pytest.raises(InputError, match=r"(?s)local, also calls at 86 St.*to New Lots Av.*--pat"):
+        read(*arguments)
+    with pytest.warns(UserWarning, match="32 trips|11 trips"):
+        summary = read(*arguments, pattern=1).summary()
+    assert (summary["stations"], summary["trips"]) == (49, 324)
+
+
+def test_new_york_1_goes_from_import_through_a_run_to_a_valid_feed(data, cli, errors):
+    source, choice = data / "inputs" / NEW_YORK[0], ("--route", "1", "--date", "2024-12-18")
+    assert cli("import", "gtfs", source, *choice, "--out", "line").status == 0
+    stations = [row["station"] for row in table("line/stations.csv")]
+    with Path("line/demand.csv").open("w", newline="") as file:  # synthetic
+        writer = csv.writer(file)
+        writer.writerow(["origin", "destination", "start", "end", "passengers"])
+        for station in stations[1:]:
+            writer.writerow([station, stations[0], "6:00", "22:00", 900])
+            writer.writerow([station, stations[0], "7:00", "9:00", 400])
+            writer.writerow([stations[0], station, "6:00", "22:00", 900])
+    vehicle = [
+        "--set=vehicle.seats=440",
+        "--set=vehicle.standing=700",
+        "--set=vehicle.capacity=1800",
+    ]
+    assert cli("run", "line/problem.toml", *vehicle, "--time-limit", 1, "--out", "run").status == 0
+    assert cli("export", "gtfs", "run", "--out", "new.zip").status == 0
+    assert errors("new.zip") <= errors(source)
+    assert cli("import", "gtfs", "new.zip", *choice, "--out", "again").status == 0
+    run, again, operated = (
+        [(row["direction"], row["departure"]) for row in table(path)]
+        for path in ("run/timetable.csv", "again/baseline.csv", "line/baseline.csv")
+    )
+    assert again == run != operated
+    assert table("again/stations.csv") == table("line/stations.csv")

@@ -1,0 +1,170 @@
+"""When each trip calls where: stop_times.txt and frequencies.txt."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ttopt.errors import InputError
+from ttopt.gtfs.feed import Feed, optional, rows_with
+from ttopt.gtfs.trip import Call
+from ttopt.model.clock import clock
+from ttopt.tables import Table
+from ttopt.tables.times import DAY_S
+
+_BLANK = -1
+
+
+class StopTime(NamedTuple):
+    sequence: int
+    row: int
+    stop_id: str
+    arrival_s: int
+    departure_s: int
+    distance: float  # NaN where the feed gives none
+    passes: bool  # nobody may board or alight
+
+
+def _of_trips(table: Table, trip_ids: Collection[str], listed: Collection[str]) -> Table:
+    """The rows of these trips. A row of a trip that is not `listed` may be one, misspelt."""
+    strays = rows_with(table, "trip_id", {t for t in table.labels("trip_id")[1] if t not in listed})
+    if len(strays):
+        warnings.warn(
+            f'{strays.where(0)}: trip_id "{strays.text("trip_id")[0]}" is not in trips.txt. '
+            "Rows of unknown trips are left out; correct any that belong to this route.",
+            stacklevel=2,
+        )
+    return rows_with(table, "trip_id", trip_ids)
+
+
+def read_stop_times(
+    feed: Feed, trip_ids: Collection[str], listed: Collection[str], stop_ids: Collection[str]
+) -> dict[str, list[StopTime]]:
+    """The rows of these trips, in the order of travel."""
+    found = defaultdict(list)
+    for chunk in feed.chunks("stop_times.txt"):
+        table = _of_trips(chunk, trip_ids, listed)
+        stops = table.text("stop_id")
+        unknown = np.array([stop not in stop_ids for stop in stops], dtype=np.bool_)
+        table.refuse(unknown, "stop_id", "is not in stops.txt. Add it there, or correct it.")
+        arrival_s = table.clocks("arrival_time", empty=_BLANK)
+        departure_s = table.clocks("departure_time", empty=_BLANK)
+        distance = np.full(len(table), np.nan)
+        if "shape_dist_traveled" in table:
+            distance = table.try_numbers("shape_dist_traveled")[0]
+        access = zip(optional(table, "pickup_type"), optional(table, "drop_off_type"), strict=True)
+        rows = map(
+            StopTime,
+            table.integers("stop_sequence", minimum=0).tolist(),
+            table.rows.tolist(),
+            stops,
+            np.where(arrival_s == _BLANK, departure_s, arrival_s).tolist(),
+            np.where(departure_s == _BLANK, arrival_s, departure_s).tolist(),
+            distance.tolist(),
+            (types == ("1", "1") for types in access),
+        )
+        for trip_id, row in zip(table.text("trip_id"), rows, strict=True):
+            found[trip_id].append(row)
+    return {trip_id: sorted(rows) for trip_id, rows in found.items()}
+
+
+def calls(rows: list[StopTime], stations: Mapping[str, str], file: str) -> tuple[Call, ...]:
+    """One trip's calls, each with its times. Two in a row at one station become one."""
+    merged: list[Call] = []
+    for row in _interpolated(_forwards(_without_repeats(rows, file), file), file):
+        if row.passes:
+            continue
+        if merged and merged[-1].station == stations[row.stop_id]:
+            merged[-1] = replace(merged[-1], departure_s=row.departure_s)
+        else:
+            merged.append(Call(stations[row.stop_id], row.stop_id, row.arrival_s, row.departure_s))
+    return tuple(merged)
+
+
+def read_frequencies(
+    feed: Feed, trip_ids: Collection[str], listed: Collection[str]
+) -> dict[str, list[range]]:
+    """The departures of those trips that repeat. A period's end is not a departure."""
+    if "frequencies.txt" not in feed:
+        return {}
+    table = _of_trips(feed.table("frequencies.txt"), trip_ids, listed)
+    start_s, end_s = table.clocks("start_time"), table.clocks("end_time")
+    headway_s = table.integers("headway_secs", minimum=1)
+    fix = "Past midnight, keep counting: 25:00:00."
+    table.refuse(end_s <= start_s, "end_time", f"is not after start_time. {fix}")
+    periods: dict[str, list[range]] = defaultdict(list)
+    names = table.text("trip_id")
+    for index in np.argsort(start_s, kind="stable").tolist():
+        period, earlier = (
+            range(start_s[index], end_s[index], headway_s[index]),
+            periods[names[index]],
+        )
+        if earlier and period == earlier[-1]:
+            continue
+        if earlier and period.start < earlier[-1].stop:
+            raise InputError(
+                f'{table.where(index)}: trip "{names[index]}" starts a period at '
+                f"{clock(period.start)}, but its previous one lasts until "
+                f"{clock(earlier[-1].stop)}. Periods must not overlap."
+            )
+        earlier.append(period)
+    return dict(periods)
+
+
+def _without_repeats(rows: list[StopTime], file: str) -> list[StopTime]:
+    kept = rows[:1]
+    for before, row in pairwise(rows):
+        if row.sequence != before.sequence:
+            kept.append(row)
+        elif (row.stop_id, row.departure_s) != (before.stop_id, before.departure_s):
+            raise InputError(
+                f"{file}, row {row.row}: this trip has stop_sequence {row.sequence} in row "
+                f"{before.row} too. Give each of its stops a number of its own."
+            )
+    return kept
+
+
+def _forwards(rows: list[StopTime], file: str) -> list[StopTime]:
+    """Times that never fall. One that falls by most of a day has passed midnight."""
+    latest_s, result = 0, []
+    for row in rows:
+        times_s = []
+        for time_s in row.arrival_s, row.departure_s:
+            if time_s != _BLANK:
+                later_s = time_s + DAY_S * (latest_s - time_s > DAY_S * 3 // 4)
+                if later_s < latest_s:
+                    raise InputError(
+                        f"{file}, row {row.row}: {clock(time_s, seconds=True)} comes after "
+                        f"{clock(latest_s, seconds=True)} in this trip, so it runs backwards. "
+                        "Correct the time or stop_sequence."
+                    )
+                time_s = latest_s = later_s
+            times_s.append(time_s)
+        result.append(row._replace(arrival_s=times_s[0], departure_s=times_s[1]))
+    return result
+
+
+def _interpolated(rows: list[StopTime], file: str) -> list[StopTime]:
+    """Blank times filled in by shape_dist_traveled, or evenly where that is missing."""
+    for row in rows[0], rows[-1]:
+        if row.arrival_s == _BLANK:
+            raise InputError(
+                f"{file}, row {row.row}: a trip's first and last stops need a time. Fill it in."
+            )
+    result = list(rows)
+    timed = [index for index, row in enumerate(rows) if row.arrival_s != _BLANK]
+    for low, high in pairwise(timed):
+        if high == low + 1:
+            continue
+        along = np.array([row.distance for row in rows[low : high + 1]])
+        if not (np.diff(along) > 0).all():
+            along = np.arange(len(along), dtype=np.float64)
+        times_s = np.interp(along, along[[0, -1]], [rows[low].departure_s, rows[high].arrival_s])
+        for index in range(low + 1, high):
+            time_s = round(times_s[index - low])
+            result[index] = rows[index]._replace(arrival_s=time_s, departure_s=time_s)
+    return result

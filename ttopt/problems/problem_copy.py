@@ -1,0 +1,89 @@
+"""Writing a problem out as files."""
+
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ttopt.model.clock import clock
+from ttopt.model.problem import Problem
+from ttopt.problems.demand import write_demand
+from ttopt.problems.problem_file import EXAMPLE
+from ttopt.problems.stations import write_stations
+from ttopt.problems.timetable import write_timetable
+from ttopt.tables.atomic import refuse_existing, write_json, write_text
+
+
+def resolved_settings(problem: Problem) -> dict[str, Any]:
+    """The problem as a problem file's content, with every default and derived value written out."""
+    service, vehicle, platform = problem.service, problem.vehicle, problem.platform
+    days = range(1, len(problem.days) + 1)
+    tables: dict[str, dict[str, Any]] = {
+        "line": {
+            "stations": "stations.csv",
+            "turnaround_s": problem.line.turnaround_s,
+            "gtfs": None if problem.gtfs is None else "gtfs.json",
+        },
+        "demand": {
+            "file": [f"demand-{day}.csv" for day in days] if len(days) > 1 else ["demand.csv"],
+            "scale": problem.demand_scale,
+            "time_is": problem.time_is,
+        },
+        "service": {
+            "start": clock(service.start_s),
+            "end": clock(service.end_s),
+            "min_headway_s": service.min_headway_s,
+            "max_headway_s": service.max_headway_s,
+            "max_trips": service.max_trips,
+            "fleet": service.fleet,
+            "step_s": service.step_s,
+            "first_within_s": service.first_within_s,
+            "directions": service.directions,
+            "down_start": None if service.round_trip else clock(service.down_start_s),
+            "down_end": None if service.round_trip else clock(service.down_end_s),
+            "baseline": None if problem.given_baseline is None else "baseline.csv",
+        },
+        "vehicle": {
+            "seats": vehicle.free,
+            "standing": vehicle.standing,
+            "capacity": problem.capacity,
+        },
+        "platform": {"free": platform.free, "standing": platform.standing},
+        "energy": {
+            "vehicle_kj_per_min": [vehicle.a0, vehicle.a1, vehicle.a2],
+            "platform_kj_per_min": [platform.a0, platform.a1, platform.a2],
+            "a": vehicle.a,
+            "c": vehicle.c,
+            "form": vehicle.form,
+            "stranded_min": problem.stranded_min,
+        },
+    }
+    return {"format_version": 1, "name": problem.name} | {
+        name: {key: value for key, value in table.items() if value is not None}
+        for name, table in tables.items()
+    }
+
+
+def write_problem(folder: Path, problem: Problem) -> None:
+    """Write `problem.toml` and its tables, so that the folder stands alone."""
+    settings = resolved_settings(problem)
+    write_stations(folder / "stations.csv", problem.line)
+    for name, day in zip(settings["demand"]["file"], problem.days, strict=True):
+        write_demand(folder / name, problem.line, day)
+    if problem.given_baseline is not None:
+        write_timetable(
+            folder / "baseline.csv", problem.line, problem.given_baseline, vehicle=False
+        )
+    if problem.gtfs is not None:
+        write_json(folder / "gtfs.json", problem.gtfs)
+    write_text(folder / "problem.toml", tomli_w.dumps(settings))
+
+
+def copy_example(folder: Path, force: bool) -> Path:
+    """Put the example's problem file and tables in a folder, and return the problem file."""
+    names = "stations.csv", "demand.csv", "before.csv", EXAMPLE.name
+    for name in names:
+        refuse_existing(folder / name, force)
+    for name in names:
+        write_text(folder / name, EXAMPLE.with_name(name).read_text(encoding="utf-8"))
+    return folder / EXAMPLE.name

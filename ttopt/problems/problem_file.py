@@ -1,0 +1,191 @@
+"""Reading a problem file."""
+
+import codecs
+import json
+import tomllib
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ttopt.errors import InputError
+from ttopt.model import headways
+from ttopt.model.clock import clock
+from ttopt.model.energy import Space
+from ttopt.model.line import UP, Line
+from ttopt.model.problem import Problem
+from ttopt.model.service import Service
+from ttopt.model.timetable import Timetable
+from ttopt.problems.demand import read_demand
+from ttopt.problems.settings import ServiceSettings, Settings, known_keys, unknown_key, validated
+from ttopt.problems.stations import read_stations
+from ttopt.problems.timetable import read_timetable
+from ttopt.tables import ReadOptions
+
+EXAMPLE = Path(str(files("ttopt_configs") / "yizhuang" / "problem.toml"))
+
+# Overriding a key takes out the keys that it stands in for.
+_REPLACES = {
+    "service.min_headway_s": ("load_factor", "safety_headway_s"),
+    "service.load_factor": ("min_headway_s",),
+    "service.max_headway_s": ("max_waiting",),
+    "service.max_waiting": ("max_headway_s",),
+}
+
+
+def load(
+    path: str | PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None
+) -> Problem:
+    """Read a problem file and its tables. With no path, the bundled Yizhuang example.
+
+    `overrides` maps `table.key` to a value. Text is read as `--set` reads it, and None takes
+    an optional key out.
+    """
+    path = EXAMPLE if path is None else Path(path)
+    settings, folder = read_settings(path, overrides), path.parent
+    options = ReadOptions(**settings.tables.model_dump())
+    line = read_stations(folder / settings.line.stations, options)
+    line = replace(line, turnaround_s=settings.line.turnaround_s)
+    energy, vehicle, platform = settings.energy, settings.vehicle, settings.platform
+    shape = energy.a, energy.c, energy.form
+    baseline, gtfs = settings.service.baseline, settings.line.gtfs
+    problem = Problem(
+        name=settings.name or path.stem,
+        line=line,
+        days=tuple(read_demand(folder / name, line, options) for name in settings.demand.file),
+        service=_service(settings.service, line, path),
+        vehicle=Space(vehicle.seats, vehicle.standing, *energy.vehicle_kj_per_min, *shape),
+        platform=Space(platform.free, platform.standing, *energy.platform_kj_per_min, *shape),
+        capacity=vehicle.capacity,
+        stranded_min=energy.stranded_min,
+        demand_scale=settings.demand.scale,
+        time_is=settings.demand.time_is,
+        given_baseline=read_timetable(folder / baseline, line, options) if baseline else None,
+        gtfs=read_json(folder / gtfs) if gtfs else None,
+        table_options=settings.tables.model_dump(),
+    )
+    for name, space in ("vehicle", problem.vehicle), ("platform", problem.platform):
+        if space.c * space.crush > 30:
+            raise InputError(
+                f"{path}: with energy.c = {space.c:g}, a crowded {name} would cost "
+                f"e^{space.c * space.crush:.0f} times a2 a person. Lower energy.c or "
+                f"{name}.standing."
+            )
+    for day in problem.days:
+        if day.same_station:
+            warnings.warn(
+                f"{day.name}: {day.same_station:,.10g} passengers whose origin is their "
+                "destination are dropped.",
+                stacklevel=2,
+            )
+    return replace(problem, service=_with_derived_limits(problem, settings.service))
+
+
+def load_timetable(path: str | PathLike[str], problem: Problem) -> Timetable:
+    """Read a timetable of the problem's line, with any returns that the problem implies."""
+    options = ReadOptions(**problem.table_options)
+    return problem.completed(read_timetable(Path(path), problem.line, options))
+
+
+def read_settings(path: Path, overrides: Mapping[str, Any] | None = None) -> Settings:
+    try:
+        content = tomllib.loads(_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text and times go in quotes, and paths take /."
+        ) from None
+    for key, value in (overrides or {}).items():
+        _override(content, key, value)
+    return validated(content, f"{path} (with its overrides)" if overrides else str(path))
+
+
+def parse_value(text: str) -> Any:
+    """A value from the command line: TOML if it reads as TOML, `none`, or else plain text."""
+    if text.casefold() == "none":
+        return None
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+    return value if isinstance(value, int | float | list | str) else text
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path} must hold a JSON object.")
+    return content
+
+
+def _text(path: Path) -> str:
+    if not path.is_file():
+        found = "is a folder, not a file" if path.is_dir() else "does not exist"
+        raise InputError(f"{path} {found}. Check the path.")
+    raw = path.read_bytes()
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return raw.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from None
+
+
+def _override(content: dict[str, Any], key: str, value: Any) -> None:
+    if key not in known_keys():
+        raise InputError(f"Cannot override: {unknown_key(key)}")
+    name, _, leaf = key.rpartition(".")
+    table = content.setdefault(name, {}) if name else content
+    if not isinstance(table, dict):
+        return  # validation reports it
+    value = parse_value(value) if isinstance(value, str) else value
+    if value is None:
+        table.pop(leaf, None)
+        return
+    for other in _REPLACES.get(key, ()):
+        table.pop(other, None)
+    table[leaf] = value
+
+
+def _service(given: ServiceSettings, line: Line, path: Path) -> Service:
+    """The service, with 0 for any limit that is yet to be derived from demand."""
+    shift_s = line.leg_s(UP) if given.directions == "round-trip" else 0
+    service = Service(
+        start_s=given.start,
+        end_s=given.end,
+        down_start_s=given.start + shift_s if given.down_start is None else given.down_start,
+        down_end_s=given.end + shift_s if given.down_end is None else given.down_end,
+        min_headway_s=given.min_headway_s or 0,
+        max_headway_s=given.max_headway_s or 0,
+        first_within_s=0,
+        max_trips=given.max_trips,
+        fleet=given.fleet,
+        step_s=given.step_s,
+        directions=given.directions,
+    )
+    for prefix, (start_s, end_s) in zip(("", "down_"), service.windows, strict=True):
+        if end_s <= start_s:
+            raise InputError(
+                f"{path}: service.{prefix}end ({clock(end_s)}) is not after service.{prefix}start "
+                f"({clock(start_s)}). Past midnight, keep counting: {clock(end_s + 86400)}."
+            )
+    return service
+
+
+def _with_derived_limits(problem: Problem, given: ServiceSettings) -> Service:
+    shortest_s, longest_s = problem.service.min_headway_s, problem.service.max_headway_s
+    if given.load_factor and given.safety_headway_s:
+        shortest_s = headways.min_headway_s(problem, given.load_factor, given.safety_headway_s)
+    if given.max_waiting:
+        longest_s = headways.max_headway_s(problem, given.max_waiting)
+    return replace(
+        problem.service,
+        min_headway_s=shortest_s,
+        max_headway_s=longest_s,
+        first_within_s=longest_s if given.first_within_s is None else given.first_within_s,
+    )

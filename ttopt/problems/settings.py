@@ -1,0 +1,180 @@
+"""The keys of a problem file, their types and their defaults."""
+
+from collections.abc import Mapping
+from datetime import time
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from ttopt.errors import InputError, did_you_mean
+from ttopt.tables.limits import LATEST_CLOCK_S
+from ttopt.tables.times import parse_clock
+
+FILL_IN = "FILL IN"  # marks a value that an importer could not know
+
+
+def _clock(value: object) -> int:
+    if not isinstance(value, str | time):
+        raise ValueError('write a time in quotes, such as "05:30"')
+    return parse_clock(str(value))
+
+
+def _no_bool(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("write a number")
+    return value
+
+
+def _rising(rates: tuple[float, float, float]) -> tuple[float, float, float]:
+    if not rates[0] < rates[1] < rates[2]:
+        raise ValueError("the rates must rise: [a0, a1, a2] with a0 < a1 < a2")
+    return rates
+
+
+Clock = Annotated[int, BeforeValidator(_clock)]
+Seconds = Annotated[int, Field(ge=0, le=LATEST_CLOCK_S), BeforeValidator(_no_bool)]
+Interval = Annotated[int, Field(gt=0, le=LATEST_CLOCK_S), BeforeValidator(_no_bool)]
+Count = Annotated[int, Field(gt=0, le=20_000), BeforeValidator(_no_bool)]
+Amount = Annotated[float, Field(ge=0, le=1e9), BeforeValidator(_no_bool)]
+Positive = Annotated[float, Field(gt=0, le=1e9), BeforeValidator(_no_bool)]
+Rates = Annotated[tuple[Amount, Amount, Amount], AfterValidator(_rising)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class LineSettings(Section):
+    stations: str
+    turnaround_s: Seconds
+    gtfs: str | None = None
+
+
+class DemandSettings(Section):
+    file: Annotated[
+        list[str], Field(min_length=1), BeforeValidator(lambda v: [v] if isinstance(v, str) else v)
+    ]
+    scale: Amount = 1.0
+    time_is: Literal["entry", "exit"] = "entry"
+
+
+class ServiceSettings(Section):
+    start: Clock
+    end: Clock
+    min_headway_s: Interval | None = None
+    max_headway_s: Interval | None = None
+    load_factor: Positive | None = None
+    safety_headway_s: Interval | None = None
+    max_waiting: Positive | None = None
+    max_trips: Count
+    fleet: Count | None = None
+    step_s: Interval = 60
+    first_within_s: Seconds | None = None
+    directions: Literal["round-trip", "independent"] = "round-trip"
+    down_start: Clock | None = None
+    down_end: Clock | None = None
+    baseline: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        derived = [self.load_factor is not None, self.safety_headway_s is not None]
+        if derived != [self.min_headway_s is None] * 2:
+            raise ValueError("give either min_headway_s, or load_factor with safety_headway_s")
+        if (self.max_headway_s is None) == (self.max_waiting is None):
+            raise ValueError("give either max_headway_s or max_waiting")
+        if self.directions == "round-trip" and (self.down_start, self.down_end) != (None, None):
+            raise ValueError('down_start and down_end need directions = "independent"')
+        return self
+
+
+class VehicleSettings(Section):
+    seats: Amount
+    standing: Amount
+    capacity: Positive
+
+
+class PlatformSettings(Section):
+    free: Amount = 200
+    standing: Amount = 800
+
+
+class EnergySettings(Section):
+    vehicle_kj_per_min: Rates = (1.5, 2.6, 6.7)
+    platform_kj_per_min: Rates = (4.5, 7.8, 20.1)
+    a: Positive = 0.05
+    c: Positive = 0.001
+    form: Literal["eq3", "eq4"] = "eq3"
+    stranded_min: Amount = 120
+
+
+class TableSettings(Section):
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+
+class Settings(Section):
+    format_version: Literal[1] = 1
+    name: str | None = None
+    line: LineSettings
+    demand: DemandSettings
+    service: ServiceSettings
+    vehicle: VehicleSettings
+    platform: PlatformSettings = PlatformSettings()
+    energy: EnergySettings = EnergySettings()
+    tables: TableSettings = TableSettings()
+
+
+def known_keys() -> list[str]:
+    """Every table and key, as `table` and `table.key`."""
+    keys = []
+    for name, field in Settings.model_fields.items():
+        keys.append(name)
+        keys += [f"{name}.{key}" for key in getattr(field.annotation, "model_fields", ())]
+    return keys
+
+
+def validated(content: Mapping[str, Any], source: str) -> Settings:
+    """The settings, or an InputError that lists every fault in them."""
+    try:
+        return Settings.model_validate(content)
+    except ValidationError as error:
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError("\n".join(f"{source}: {_explain(fault)}" for fault in faults)) from None
+
+
+def unknown_key(key: str) -> str:
+    table, _, name = key.rpartition(".")
+    known = known_keys()
+    elsewhere = [other for other in known if other.rpartition(".")[2] == name]
+    beside = [other.rpartition(".")[2] for other in known if other.rpartition(".")[0] == table]
+    hint = did_you_mean(elsewhere[0], elsewhere) if elsewhere else did_you_mean(name, beside)
+    hint = hint or (f" The keys here are {', '.join(beside)}." if beside else "")
+    return f'unknown key "{key}".{hint or did_you_mean(key, known)}'
+
+
+def _explain(fault: Mapping[str, Any]) -> str:
+    key, value = ".".join(part for part in fault["loc"] if isinstance(part, str)), fault["input"]
+    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    reason = reason.rstrip(".")
+    if fault["type"] == "extra_forbidden":
+        return unknown_key(key)
+    if fault["type"] == "missing" and isinstance(value, dict):
+        return f"{key} is missing. Add it."
+    if key == "format_version":
+        return f"format_version is {value!r}, and this ttopt reads 1. Upgrade ttopt."
+    if value == FILL_IN:
+        return f'{key} is still "{FILL_IN}". Put its value in the file, or use --set {key}=VALUE.'
+    if fault["type"] == "model_type":
+        return f"{key} is {value!r}, but must be a table: [{key}]."
+    if isinstance(value, dict):
+        return f"[{key}]: {reason}."
+    return f"{key} is {value!r}: {reason}."

@@ -1,0 +1,255 @@
+"""The day and time of each row, and the choice of one day."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttopt.errors import InputError
+from ttopt.model.arrays import Bools, Ints
+from ttopt.ridership.columns import HEADERS, Columns
+from ttopt.ridership.ledger import Ledger
+from ttopt.ridership.names import fold, shown
+from ttopt.ridership.spans import HOUR_S, OPEN, close, parse_span
+from ttopt.tables import AmbiguousDateError, Table, header_key
+from ttopt.tables.times import DAY_S, parse_clock
+
+OTHER_DAY = "another day"
+_EPOCH = dt.date(1970, 1, 1)
+_LABEL_GAP = 10  # days such as "Wed" are numbered this far apart, so that no trip joins two
+
+
+@dataclass(frozen=True)
+class DayOptions:
+    date: str | None = None  # YYYY-MM-DD, or a day as the file names it, such as "Wed"
+    day_starts: str = "0:00"  # earlier times belong to the day before, as 24:00 and later
+    day_first: bool | None = None  # whether 01/02/2025 is in February
+
+
+THE_ONLY_DAY = DayOptions()
+
+
+def guess_times(columns: Columns) -> None:
+    """Find the columns of the date and the time, as far as there are any."""
+    # The time of entry, or of nothing in particular, comes before an hour; that of exit after.
+    preferred = columns.named("|".join(HEADERS["time"][:2]))
+    if "hour" not in columns and any(map(columns.holds_times, preferred)):
+        columns.by_header("time", columns.holds_times)
+    if "time" not in columns:
+        columns.by_header("hour", lambda i: columns.share(i, parse_span) >= 0.5)
+    if "hour" in columns:
+        columns.by_header("minute", columns.holds_numbers)
+    else:
+        columns.by_header("time", columns.holds_times)
+        columns.by_cells("time", columns.holds_times)
+    if "time" in columns and columns.time_kind(columns["time"]) == "stamp":
+        columns.places.pop("date", None)
+    else:
+        columns.by_header("date", lambda i: columns.share(i, bool) > 0)
+        columns.by_cells("date", columns.holds_days)
+
+
+def guess_end(columns: Columns) -> None:
+    """Find where the intervals of a table of counts end, if it says."""
+    if "time" not in columns:
+        return
+    if re.fullmatch(HEADERS["end"][0], header_key(columns.header("time"))):
+        raise InputError(
+            f'{columns.table.name} gives only where its intervals end, in "{columns.header("time")}'
+            '". Add a column with their starts.'
+        )
+    columns.by_header("end", lambda i: columns.time_kind(i) in ("clock", "stamp", "date"))
+
+
+class When:
+    """Reads days and times from the chunks of one file. A day is a number; 0 if there are none."""
+
+    def __init__(self, columns: Columns, options: DayOptions) -> None:
+        self.columns, self.options = columns, options
+        self.name = columns.table.name
+        self.clock_role = next((role for role in ("time", "hour") if role in columns), None)
+        self.kind = columns.time_kind(columns[self.clock_role]) if self.clock_role else None
+        self.day_role = "time" if self.kind == "stamp" else "date" if "date" in columns else None
+        self.dated = self.day_role is not None and columns.holds_dates(columns[self.day_role])
+        self.seen: set[int] = set()
+        self._labels: dict[str, tuple[int, str]] = {}
+        self._parts = self._parts_of_hour() if "minute" in columns else (60, 0)
+        try:
+            self.day_starts_s = parse_clock(options.day_starts)
+        except ValueError as error:
+            raise InputError(f"--day-starts {error}") from None
+        if self.day_starts_s > DAY_S // 2:
+            raise InputError(
+                f"--day-starts {options.day_starts} is after noon. Give one like 3:00."
+            )
+        self.wanted = self._wanted()
+        for place in columns.named("month|year") if self.day_role and not self.dated else ():
+            if len(columns.table.labels(place)[1]) > 1:
+                raise InputError(
+                    f"{self.name} has its dates in several columns. Join them into one, as "
+                    "YYYY-MM-DD."
+                )
+
+    def read(self, table: Table) -> tuple[Ints, Ints, Ints, Bools]:
+        """Each row's day, start and end (or OPEN), and whether any of them is unreadable."""
+        if self.clock_role is None:  # the row is of a whole day
+            day, bad = self._days(table)
+            return day, np.zeros_like(day), np.zeros_like(day), bad
+        if self.kind == "stamp":
+            end_s = np.full(len(table), OPEN)
+            seconds, bad = self._stamps(table, "time")
+            day, start_s = np.divmod(seconds, DAY_S)
+        else:
+            day, bad = self._days(table)
+            start_s, end_s, bad_time = self._times(table)
+            bad = bad | bad_time
+        if "end" in self.columns:
+            end_s, bad_end = self._ends(table, day)
+            end_s = close(start_s, end_s)
+            bad = bad | bad_end
+        bad = bad | ((end_s != OPEN) & (end_s <= start_s))
+        day, start_s, end_s = self.to_service_day(day, start_s, end_s)
+        return day, start_s, end_s, bad
+
+    def to_service_day(self, day: Ints, start_s: Ints, end_s: Ints) -> tuple[Ints, Ints, Ints]:
+        """Move times before the day's start past 24:00, and calendar dates back with them."""
+        early = start_s < self.day_starts_s
+        header = header_key(self.columns.header("date")) if "date" in self.columns else ""
+        if self.dated and not re.match("business|service|operating", header):
+            day = day - early
+        return day, start_s + DAY_S * early, end_s + DAY_S * (early & (end_s != OPEN))
+
+    def note(self, day: Ints) -> None:
+        """Remember these days, to list them in a message."""
+        self.seen.update(np.unique(day).tolist())
+
+    def choose(self, day: np.ndarray, ledger: Ledger, deciding: Bools) -> str | None:
+        """Drop the rows of other days, and name the day. The `deciding` rows must have just one."""
+        days = np.unique(day[deciding]).tolist()
+        if self.wanted is None and len(days) > 1:
+            overnight = self.dated and days[1:] == [days[0] + 1]
+            night = " If one day's service runs past midnight, add --day-starts 3:00 instead."
+            raise InputError(
+                f"{self.name} has {self._describe(days)}. Choose one with --date, such as "
+                f"--date {self._day_name(days[0])}.{night if overnight else ''}"
+            )
+        if not self.seen:
+            raise InputError(f"{self.name} has no row that can be used.{ledger.reasons()}")
+        if self.wanted is not None and self.wanted not in days:
+            raise InputError(
+                f"{self.name} has nothing for --date {self.options.date}. It has "
+                f"{self._describe(sorted(self.seen))}."
+            )
+        if self.day_role is None or not days:
+            return None
+        chosen = days[0] if self.wanted is None else self.wanted
+        ledger.drop(OTHER_DAY, day != chosen)
+        return self._day_name(chosen)
+
+    def fault(self, table: Table, index: int) -> str:
+        """A message about a row that `read` found unreadable."""
+        roles = [role for role in ("date", "time", "hour", "minute", "end") if role in self.columns]
+        cells = ", ".join(
+            f"{role} {shown(table.cells(self.columns[role])[index].as_py())}" for role in roles
+        )
+        return (
+            f"{table.where(index)}: cannot read {cells}. Write dates as YYYY-MM-DD, times as H:MM "
+            f"or H:MM:SS{', and each end after its start' if 'end' in roles else ''}."
+        )
+
+    def _days(self, table: Table) -> tuple[Ints, Bools]:
+        if self.day_role is None:
+            return np.zeros(len(table), dtype=np.int64), np.zeros(len(table), dtype=np.bool_)
+        if self.dated:
+            codes, _ = table.labels(self.columns["date"])  # few, so each is read only once
+            seconds, bad = self._stamps(table.take(np.unique(codes, return_index=True)[1]), "date")
+            return seconds[codes] // DAY_S, bad[codes]
+        codes, texts = table.labels(self.columns["date"])
+        days = np.array([self._label(text) for text in texts], dtype=np.int64)
+        return days[codes], table.is_empty(self.columns["date"])
+
+    def _times(self, table: Table) -> tuple[Ints, Ints, Bools]:
+        assert self.clock_role is not None
+        place = self.columns[self.clock_role]
+        if self.clock_role == "time" and self.kind != "span":
+            start_s, bad = table.try_clocks(place)
+            return start_s, np.full(len(table), OPEN), bad
+        codes, texts = table.labels(place)
+        spans = [parse_span(text) or (OPEN, OPEN) for text in texts]
+        start_s, end_s = np.array(spans, dtype=np.int64).reshape(-1, 2)[codes].T
+        bad = (start_s == OPEN) & (end_s == OPEN)
+        if "minute" in self.columns:
+            (count, first), (part, _) = self._parts, table.try_numbers(self.columns["minute"])
+            bad |= ~np.isin(part - first, np.arange(count))
+            start_s = start_s + np.where(bad, 0, part - first).astype(np.int64) * HOUR_S // count
+            return start_s, start_s + HOUR_S // count if count < 60 else end_s, bad
+        if self.kind == "clock":
+            return start_s, end_s, bad
+        start_s = np.where(start_s == OPEN, np.maximum(end_s - HOUR_S, 0), start_s)
+        return start_s, np.where(end_s == OPEN, start_s + HOUR_S, end_s), bad
+
+    def _ends(self, table: Table, day: Ints) -> tuple[Ints, Bools]:
+        if self.kind == "stamp" and self.columns.time_kind(self.columns["end"]) != "clock":
+            seconds, bad = self._stamps(table, "end")
+            return seconds - day * DAY_S, bad
+        return table.try_clocks(self.columns["end"])
+
+    def _stamps(self, table: Table, role: str) -> tuple[Ints, Bools]:
+        read = table.try_dates if role == "date" else table.try_datetimes
+        try:
+            stamps, bad = read(self.columns[role], day_first=self.options.day_first)
+        except AmbiguousDateError as error:
+            doubt = str(error).partition(" Write ")[0]
+            raise InputError(f"{doubt} Add --day-first or --month-first.") from None
+        return np.where(bad, 0, stamps.astype("datetime64[s]").astype(np.int64)), bad
+
+    def _parts_of_hour(self) -> tuple[int, int]:
+        """How many parts the minute column counts in an hour, and the first one's number."""
+        header = self.columns.header("minute")
+        numbers, bad = self.columns.table.try_numbers(self.columns["minute"])
+        values = np.unique(numbers[~bad])
+        if not len(values) or header_key(header) in ("min", "minute", "minutes"):
+            return 60, 0
+        if len(values) in (2, 3, 4, 6, 12) and values[0] <= 1 and (np.diff(values) == 1).all():
+            return len(values), int(values[0])
+        if values[-1] > 12:
+            return 60, 0
+        raise InputError(
+            f'{self.name}: "{header}" could hold minutes, or number the parts of an hour. Give '
+            'minutes under the header "minute", or leave it out with --column minute=.'
+        )
+
+    def _wanted(self) -> int | None:
+        date = self.options.date
+        if date is None:
+            return None
+        if self.day_role is None:
+            raise InputError(
+                f"{self.name} has no dates to choose {date} from. Leave out --date, or add "
+                "--column date=HEADER."
+            )
+        if not self.dated:
+            return self._label(date)
+        try:
+            return (dt.date.fromisoformat(date) - _EPOCH).days
+        except ValueError:
+            raise InputError(f'--date "{date}" is not a date. Write it as YYYY-MM-DD.') from None
+
+    def _label(self, text: str) -> int:
+        key = fold(re.sub(r"[.,]0+$", "", text))
+        return self._labels.setdefault(key, (len(self._labels) * _LABEL_GAP, text))[0]
+
+    def _day_name(self, day: int) -> str:
+        if self.dated:
+            return str(_EPOCH + dt.timedelta(days=day))
+        return shown(list(self._labels.values())[day // _LABEL_GAP][1]).strip('"')
+
+    def _describe(self, days: list[int]) -> str:
+        assert self.day_role is not None
+        names = [self._day_name(day) for day in (days if len(days) < 8 else [days[0], days[-1]])]
+        return (
+            f"{len(days):,} {'day' if len(days) == 1 else 'days'} in column "
+            f"{self.columns.quoted([self.columns[self.day_role]])}: "
+            + (", " if len(days) < 8 else " to ").join(names)
+        )

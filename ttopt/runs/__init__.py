@@ -1,0 +1,1 @@
+"""A checkpointed run and its folder."""

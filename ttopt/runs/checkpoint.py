@@ -1,0 +1,86 @@
+"""A search's state on disk: plain arrays and JSON in an .npz file, so loading runs no code."""
+
+import hashlib
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from ttopt.errors import InputError
+from ttopt.model.problem import Problem
+from ttopt.search.result import Progress, Snapshot
+from ttopt.search.settings import SearchSettings
+from ttopt.tables.atomic import replacing
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    problem: str  # its fingerprint
+    settings: SearchSettings
+    snapshot: Snapshot
+
+
+def fingerprint(problem: Problem) -> str:
+    """A digest of everything that a problem's results depend on."""
+    line, baseline = problem.line, problem.baseline
+    spaces = [
+        [space.form, *(float(value) for value in vars(space).values() if value != space.form)]
+        for space in (problem.vehicle, problem.platform)
+    ]
+    facts = [
+        [line.stations, line.turnaround_s, problem.time_is, list(vars(problem.service).values())],
+        [spaces, *map(float, (problem.capacity, problem.stranded_min, problem.demand_scale))],
+        sorted(zip(*(column.tolist() for column in vars(baseline).values()), strict=True)),
+    ]
+    arrays = [times for route in line.routes for times in (route.arrival_s, route.offset_s)]
+    digest = hashlib.sha256(json.dumps(facts).encode())
+    for day in problem.days:
+        arrays += [day.origin, day.destination, day.start_s, day.end_s, day.passengers]  # type: ignore[list-item]
+    for array in arrays:
+        digest.update(array.astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
+    snapshot = checkpoint.snapshot
+    header = {
+        "format_version": FORMAT_VERSION,
+        "problem": checkpoint.problem,
+        "settings": checkpoint.settings.plain(),
+        "now": snapshot.now,
+        "history": snapshot.history,
+    }
+    arrays = {f"state.{name}": value.cpu().numpy() for name, value in snapshot.state.items()}
+    arrays |= {"header": np.array(json.dumps(header)), "random": snapshot.random.numpy()}
+    with replacing(path) as scratch:
+        np.savez_compressed(scratch, **arrays)  # type: ignore[arg-type]
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    if not path.is_file():
+        raise InputError(f"There is nothing to resume: {path} does not exist.")
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        header = json.loads(str(arrays.pop("header")))
+        if header["format_version"] == FORMAT_VERSION:
+            random = torch.from_numpy(arrays.pop("random"))
+            state = {k.removeprefix("state."): torch.from_numpy(v) for k, v in arrays.items()}
+            history = tuple(Progress(*point) for point in header["history"])
+            settings = SearchSettings(**header["settings"] | {"start": None})
+            snapshot = Snapshot(state, random, Progress(*header["now"]), history)
+            return Checkpoint(header["problem"], settings, snapshot)
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise InputError(
+            f"{path} is damaged, or is not a ttopt checkpoint. Start again with --force."
+        ) from None
+    raise InputError(
+        f"{path} has format_version {header['format_version']}, and this ttopt reads "
+        f"{FORMAT_VERSION}. Upgrade ttopt."
+    )

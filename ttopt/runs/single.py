@@ -1,0 +1,87 @@
+"""One search, with its folder and its checkpoints."""
+
+import itertools
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ttopt.errors import InputError
+from ttopt.model.problem import Problem
+from ttopt.problems.problem_file import load
+from ttopt.runs.checkpoint import Checkpoint, fingerprint, read_checkpoint, write_checkpoint
+from ttopt.runs.run_folder import CHECKPOINT, PROBLEM, begin_run, finish_run
+from ttopt.search.result import Progress, Snapshot
+from ttopt.search.settings import SearchSettings
+from ttopt.search.solve import search
+from ttopt.simulate.device import resolve_device
+from ttopt.tables.atomic import refuse_existing
+
+SAVE_EVERY_S = 2.0
+Watch = Callable[[Progress], object]
+
+
+def fresh_folder(kind: str) -> Path:
+    """A name under `runs/` that nothing has yet."""
+    stem = f"{kind}-{time.strftime('%Y-%m-%d-%H%M%S')}"
+    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+    return next(path for name in names if not (path := Path("runs", name)).exists())
+
+
+def run(
+    problem: Problem, settings: SearchSettings, folder: Path, force: bool, watch: Watch
+) -> dict[str, Any]:
+    """Search, write the folder, and return the summary."""
+    refuse_existing(folder, force)
+    settings = replace(settings, device=str(resolve_device(settings.device)))
+    return _run(problem, settings, folder, watch, None, lambda: begin_run(folder, problem, force))
+
+
+def resume(
+    folder: Path, problem: Problem | None, changes: Mapping[str, Any], watch: Watch
+) -> dict[str, Any]:
+    """Go on from a folder's checkpoint. Only the limits of time and generations may change."""
+    saved = read_checkpoint(folder / CHECKPOINT)
+    problem = problem or load(folder / PROBLEM)
+    if fingerprint(problem) != saved.problem:
+        raise InputError(
+            f"The run in {folder} was made on another problem, or its files have changed. "
+            f"Resume it on its own copy: ttopt run --out {folder} --resume"
+        )
+    settings = replace(replace(saved.settings, **changes), start=None)
+    settings = replace(settings, device=str(resolve_device(settings.device)))
+    for name, was in saved.settings.plain().items():
+        if name not in ("time_limit", "generations") and (now := settings.plain()[name]) != was:
+            raise InputError(
+                f"The run in {folder} has {name} {was}, and cannot go on with {now}. "
+                "Resume it as it was, or start again with --force."
+            )
+    return _run(problem, settings, folder, watch, saved.snapshot, lambda: None)
+
+
+def _run(
+    problem: Problem,
+    settings: SearchSettings,
+    folder: Path,
+    watch: Watch,
+    start: Snapshot | None,
+    claim: Callable[[], None],
+) -> dict[str, Any]:
+    digest, latest, saved_at = fingerprint(problem), None, -SAVE_EVERY_S
+
+    def keep(snapshot: Snapshot) -> None:
+        nonlocal latest, saved_at
+        if latest is None:  # only now is the problem known to be sound
+            claim()
+        latest = Checkpoint(digest, settings, snapshot)
+        if snapshot.now.seconds >= saved_at + SAVE_EVERY_S:
+            write_checkpoint(folder / CHECKPOINT, latest)
+            saved_at = snapshot.now.seconds
+        watch(snapshot.now)
+
+    result = search(problem, settings, keep, start)
+    if latest is None:
+        raise KeyboardInterrupt  # it came while the folder was being claimed
+    write_checkpoint(folder / CHECKPOINT, latest)
+    return finish_run(folder, result)
