@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from ttopt.model.arrays import Floats, Ints
+from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.model.demand import Demand
 from ttopt.model.energy import Space
 from ttopt.model.line import DOWN, UP, Line
@@ -27,6 +28,7 @@ class Flows:
     start_s: Ints
     end_s: Ints
     passengers: Floats
+    smooth: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,7 +45,11 @@ class Problem:
     stranded_min: float = 120.0
     demand_scale: float = 1.0
     time_is: Literal["entry", "exit"] = "entry"
+    shape: Literal["steps", "smooth"] = "steps"
+    rush_hours_s: tuple[tuple[int, int], ...] | None = None  # None: found from the demand
     given_baseline: Timetable | None = None
+    given_fixed: Timetable | None = None
+    given_others: Timetable | None = None
     gtfs: Mapping[str, Any] | None = None  # the source feed's ids and places, for export
     table_options: Mapping[str, Any] = field(default_factory=dict)  # how its owner saves files
 
@@ -54,8 +60,49 @@ class Problem:
     def baseline(self) -> Timetable:
         """The timetable to compare with: the given one, or `max_trips` evenly spaced."""
         if self.given_baseline is None:
-            return self.evenly_spaced(self.service.max_trips)
+            return self._with_fixed(self.evenly_spaced(self.service.max_trips))
         return self.completed(self.given_baseline)
+
+    @cached_property
+    def fixed(self) -> Timetable:
+        """Our trips that stay as given."""
+        return self.completed(self.given_fixed or Timetable.full_length(self.line, ()))
+
+    @cached_property
+    def others(self) -> Timetable:
+        """Other routes' trips on our track."""
+        return self.completed(self.given_others or Timetable.full_length(self.line, ()))
+
+    @cached_property
+    def anchors(self) -> Timetable:
+        """The fixed trips that could have been planned: full length, on the step, in the window.
+
+        A search holds them among its own trips. Those of round trips come in pairs.
+        """
+        line, fixed, service = self.line, self.fixed, self.service
+        start_s, end_s = np.array(service.windows)[fixed.direction].T
+        since_s = fixed.departure_s - start_s
+        like = ~fixed.is_short(line) & (since_s % service.step_s == 0)
+        like &= (since_s >= 0) & (fixed.departure_s <= end_s)
+        up_s, down_s = (np.unique(since_s[like & (fixed.direction == way)]) for way in (UP, DOWN))
+        if service.round_trip:
+            up_s = down_s = np.intersect1d(up_s, down_s)
+        return Timetable.full_length(line, service.start_s + up_s, service.down_start_s + down_s)
+
+    @cached_property
+    def extras(self) -> Timetable:
+        """The fixed trips that are not anchors."""
+        return self.fixed.take(~self.fixed.among(self.anchors))
+
+    def _with_fixed(self, even: Timetable) -> Timetable:
+        """Each full fixed trip in place of the nearest of these, and the short ones added."""
+        kept: Bools = np.ones(len(even), dtype=np.bool_)
+        full = self.fixed.take(~self.fixed.is_short(self.line))
+        for direction, time_s in zip(full.direction, full.departure_s, strict=True):
+            away_s = np.abs(even.departure_s - time_s)
+            if len(rivals := np.flatnonzero(kept & (even.direction == direction))):
+                kept[rivals[away_s[rivals].argmin()]] = False
+        return even.take(kept).joined(self.fixed)
 
     def completed(self, timetable: Timetable) -> Timetable:
         """The timetable with the down trips that a round-trip problem implies."""
@@ -91,4 +138,5 @@ class Problem:
             demand.start_s[rows] - lag_s,
             demand.end_s[rows] - lag_s,
             demand.passengers[rows] * self.demand_scale,
+            self.shape == "smooth",
         )

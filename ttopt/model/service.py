@@ -1,7 +1,23 @@
 """The operator's limits on a timetable."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from ttopt.model.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Period:
+    """Headway limits for the gaps that begin in [start, end). None leaves the service's own."""
+
+    start_s: int
+    end_s: int
+    min_headway_s: int | None = None
+    max_headway_s: int | None = None
+    direction: int | None = None  # None for both
 
 
 @dataclass(frozen=True)
@@ -19,6 +35,9 @@ class Service:
     fleet: int | None = None
     step_s: int = 60
     directions: Literal["round-trip", "independent"] = "round-trip"
+    periods: tuple[Period, ...] = ()
+    turn_stations: tuple[int, ...] = ()  # indices into Line.stations, in order
+    options: Mapping[str, Any] = field(default_factory=dict)  # the given keys that rules declare
 
     @property
     def round_trip(self) -> bool:
@@ -28,3 +47,19 @@ class Service:
     def windows(self) -> tuple[tuple[int, int], tuple[int, int]]:
         """(start, end) of the up departures and of the down departures."""
         return (self.start_s, self.end_s), (self.down_start_s, self.down_end_s)
+
+    def headway_limits_s(self, direction: int, times_s: Floats | Ints) -> tuple[Floats, Floats]:
+        """The least and the most that may follow a departure at each of these times.
+
+        Where periods overlap, the tighter limit holds.
+        """
+        least_s, most_s = np.full((2, *np.shape(times_s)), np.nan)
+        for period in self.periods:
+            if period.direction in (None, direction):
+                inside = (period.start_s <= times_s) & (times_s < period.end_s)
+                least_s[inside] = np.fmax(least_s[inside], period.min_headway_s or np.nan)
+                most_s[inside] = np.fmin(most_s[inside], period.max_headway_s or np.nan)
+        return (
+            np.nan_to_num(least_s, nan=self.min_headway_s),
+            np.nan_to_num(most_s, nan=self.max_headway_s),
+        )

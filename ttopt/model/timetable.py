@@ -1,5 +1,7 @@
 """A day's trips."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -50,20 +52,67 @@ class Timetable:
         clock_s: Floats = self.departure_s - offset_s[self.direction, self.first]
         return clock_s
 
+    def calls_s(self, line: Line) -> tuple[Floats, Floats]:
+        """Arrivals and departures [trips, Line.stations], by the run times of each trip's hour.
+
+        They are NaN beyond a trip's ends, and equal at them.
+        """
+        calls_s, clock_s = np.zeros((2, len(self), len(line.stations))), self.clock_s(line)
+        for direction, route in enumerate(line.routes):
+            own = self.direction == direction
+            calls_s[:, own] = np.stack(line.timed(direction, clock_s[own]))[..., route.stations]
+        trip, station = np.arange(len(self)), np.arange(len(line.stations))
+        calls_s += (self.departure_s - calls_s[1, trip, self.first])[:, None]
+        calls_s[0, trip, self.first] = self.departure_s
+        calls_s[1, trip, self.last] = calls_s[0, trip, self.last]
+        calls_s[:, (station - self.first[:, None]) * (station - self.last[:, None]) > 0] = np.nan
+        return calls_s[0], calls_s[1]
+
     def arrival_s(self, line: Line) -> Floats:
         """When each trip reaches its last station."""
-        after_s = np.stack([route.arrival_s[route.stations] for route in line.routes])
-        arrival_s: Floats = self.clock_s(line) + after_s[self.direction, self.last]
+        arrival_s: Floats = self.calls_s(line)[0][np.arange(len(self)), self.last]
         return arrival_s
+
+    def ready_s(self, line: Line) -> Floats:
+        """When each trip's train can leave again."""
+        return self.arrival_s(line) + line.turnarounds_s[self.last]
+
+    def links(self, line: Line) -> Bools:
+        """Which links [trips, links in up order] each trip runs over."""
+        middle = np.arange(len(line.stations) - 1) + 0.5
+        used: Bools = (middle - self.first[:, None]) * (middle - self.last[:, None]) < 0
+        return used
 
     def train_hours(self, line: Line) -> float:
         return float((self.arrival_s(line) - self.departure_s).sum()) / 3600
 
+    def returns(self, line: Line) -> "Timetable":
+        """Each trip's return, as soon as its train can leave.
+
+        Where run times vary, full trips all wait for the slowest, and so keep their headways.
+        """
+        leg_s = np.array([line.leg_s(UP), line.leg_s(DOWN)])[self.direction]
+        leaves_s = np.where(self.is_short(line), self.ready_s(line), self.departure_s + leg_s)
+        return Timetable(1 - self.direction, leaves_s, self.last, self.first)
+
     def with_returns(self, line: Line) -> "Timetable":
-        """These trips, and each one's return as soon as its train can leave."""
-        return Timetable(
-            np.concatenate([self.direction, 1 - self.direction]),
-            np.concatenate([self.departure_s, self.arrival_s(line) + line.turnaround_s]),
-            np.concatenate([self.first, self.last]),
-            np.concatenate([self.last, self.first]),
-        )
+        return self.joined(self.returns(line))
+
+    def joined(self, other: "Timetable") -> "Timetable":
+        columns = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Timetable(*map(np.concatenate, columns))
+
+    def take(self, trips: Bools | Ints) -> "Timetable":
+        return Timetable(*(column[trips] for column in vars(self).values()))
+
+    def among(self, other: "Timetable") -> Bools:
+        """Which trips are also the other's. Each of those matches at most one."""
+        left, found = Counter(other._rows()), np.zeros(len(self), dtype=np.bool_)
+        for trip, row in enumerate(self._rows()):
+            found[trip] = left[row] > 0
+            left[row] -= 1
+        return found
+
+    def _rows(self) -> Iterator[tuple[float, ...]]:
+        columns = self.direction, self.departure_s.round(3), self.first, self.last
+        return zip(*(column.tolist() for column in columns), strict=True)

@@ -6,9 +6,12 @@ from typing import Any
 import tomli_w
 
 from ttopt.model.clock import clock
+from ttopt.model.line import DIRECTIONS
 from ttopt.model.problem import Problem
+from ttopt.model.timetable import Timetable
 from ttopt.problems.demand import write_demand
 from ttopt.problems.problem_file import EXAMPLE
+from ttopt.problems.run_times import write_run_times
 from ttopt.problems.stations import write_stations
 from ttopt.problems.timetable import write_timetable
 from ttopt.tables.atomic import refuse_existing, write_json, write_text
@@ -17,17 +20,34 @@ from ttopt.tables.atomic import refuse_existing, write_json, write_text
 def resolved_settings(problem: Problem) -> dict[str, Any]:
     """The problem as a problem file's content, with every default and derived value written out."""
     service, vehicle, platform = problem.service, problem.vehicle, problem.platform
+    line, rush_hours_s = problem.line, problem.rush_hours_s
+    periods = [
+        _given(
+            start=clock(period.start_s),
+            end=clock(period.end_s),
+            min_headway_s=period.min_headway_s,
+            max_headway_s=period.max_headway_s,
+            direction=None if period.direction is None else DIRECTIONS[period.direction],
+        )
+        for period in service.periods
+    ]
     days = range(1, len(problem.days) + 1)
     tables: dict[str, dict[str, Any]] = {
         "line": {
             "stations": "stations.csv",
-            "turnaround_s": problem.line.turnaround_s,
+            "turnaround_s": line.turnaround_s,
+            "turnaround_at_s": {line.stations[here]: s for here, s in line.turnaround_at_s} or None,
+            "run_times": "run_times.csv" if line.timings else None,
             "gtfs": None if problem.gtfs is None else "gtfs.json",
         },
         "demand": {
             "file": [f"demand-{day}.csv" for day in days] if len(days) > 1 else ["demand.csv"],
             "scale": problem.demand_scale,
             "time_is": problem.time_is,
+            "shape": problem.shape,
+            "rush_hours": None
+            if rush_hours_s is None
+            else [[*map(clock, r)] for r in rush_hours_s],
         },
         "service": {
             "start": clock(service.start_s),
@@ -41,7 +61,11 @@ def resolved_settings(problem: Problem) -> dict[str, Any]:
             "directions": service.directions,
             "down_start": None if service.round_trip else clock(service.down_start_s),
             "down_end": None if service.round_trip else clock(service.down_end_s),
-            "baseline": None if problem.given_baseline is None else "baseline.csv",
+            **{key: f"{key}.csv" for key in _timetables(problem)},
+            "empty_running": line.empty_running or None,
+            "turn_stations": [line.stations[here] for here in service.turn_stations] or None,
+            **service.options,
+            "period": periods or None,
         },
         "vehicle": {
             "seats": vehicle.free,
@@ -59,9 +83,19 @@ def resolved_settings(problem: Problem) -> dict[str, Any]:
         },
     }
     return {"format_version": 1, "name": problem.name} | {
-        name: {key: value for key, value in table.items() if value is not None}
-        for name, table in tables.items()
+        name: _given(**table) for name, table in tables.items()
     }
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _timetables(problem: Problem) -> dict[str, Timetable]:
+    """The problem's timetable files, by their keys."""
+    return _given(
+        baseline=problem.given_baseline, fixed=problem.given_fixed, others=problem.given_others
+    )
 
 
 def write_problem(folder: Path, problem: Problem) -> None:
@@ -70,10 +104,10 @@ def write_problem(folder: Path, problem: Problem) -> None:
     write_stations(folder / "stations.csv", problem.line)
     for name, day in zip(settings["demand"]["file"], problem.days, strict=True):
         write_demand(folder / name, problem.line, day)
-    if problem.given_baseline is not None:
-        write_timetable(
-            folder / "baseline.csv", problem.line, problem.given_baseline, vehicle=False
-        )
+    for key, trips in _timetables(problem).items():
+        write_timetable(folder / f"{key}.csv", problem.line, trips, vehicle=False)
+    if problem.line.timings:
+        write_run_times(folder / "run_times.csv", problem.line)
     if problem.gtfs is not None:
         write_json(folder / "gtfs.json", problem.gtfs)
     write_text(folder / "problem.toml", tomli_w.dumps(settings))

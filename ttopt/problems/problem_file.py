@@ -11,19 +11,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ttopt.errors import InputError
+from ttopt.errors import InputError, did_you_mean
 from ttopt.model import headways
 from ttopt.model.clock import clock
 from ttopt.model.energy import Space
-from ttopt.model.line import UP, Line
+from ttopt.model.line import DIRECTIONS, UP, Line
 from ttopt.model.problem import Problem
-from ttopt.model.service import Service
+from ttopt.model.service import Period, Service
 from ttopt.model.timetable import Timetable
 from ttopt.problems.demand import read_demand
+from ttopt.problems.run_times import read_run_times
 from ttopt.problems.settings import ServiceSettings, Settings, known_keys, unknown_key, validated
 from ttopt.problems.stations import read_stations
 from ttopt.problems.timetable import read_timetable
-from ttopt.tables import ReadOptions
+from ttopt.tables import ReadOptions, clean_text
 
 EXAMPLE = Path(str(files("ttopt_configs") / "yizhuang" / "problem.toml"))
 
@@ -48,10 +49,25 @@ def load(
     settings, folder = read_settings(path, overrides), path.parent
     options = ReadOptions(**settings.tables.model_dump())
     line = read_stations(folder / settings.line.stations, options)
-    line = replace(line, turnaround_s=settings.line.turnaround_s)
+    run_times, own_s = settings.line.run_times, settings.line.turnaround_at_s
+    line = replace(
+        line,
+        turnaround_s=settings.line.turnaround_s,
+        turnaround_at_s=tuple(
+            sorted(
+                (_station(name, line, path, "line.turnaround_at_s"), own_s[name]) for name in own_s
+            )
+        ),
+        timings=read_run_times(folder / run_times, line, options) if run_times else (),
+        empty_running=settings.service.empty_running,
+    )
+
+    def trips(name: str | None) -> Timetable | None:
+        return read_timetable(folder / name, line, options) if name else None
+
     energy, vehicle, platform = settings.energy, settings.vehicle, settings.platform
     shape = energy.a, energy.c, energy.form
-    baseline, gtfs = settings.service.baseline, settings.line.gtfs
+    gtfs, rush_hours = settings.line.gtfs, settings.demand.rush_hours
     problem = Problem(
         name=settings.name or path.stem,
         line=line,
@@ -63,7 +79,11 @@ def load(
         stranded_min=energy.stranded_min,
         demand_scale=settings.demand.scale,
         time_is=settings.demand.time_is,
-        given_baseline=read_timetable(folder / baseline, line, options) if baseline else None,
+        shape=settings.demand.shape,
+        rush_hours_s=None if rush_hours is None else tuple(rush_hours),
+        given_baseline=trips(settings.service.baseline),
+        given_fixed=trips(settings.service.fixed),
+        given_others=trips(settings.service.others),
         gtfs=read_json(folder / gtfs) if gtfs else None,
         table_options=settings.tables.model_dump(),
     )
@@ -110,7 +130,7 @@ def parse_value(text: str) -> Any:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text
-    return value if isinstance(value, int | float | list | str) else text
+    return value if isinstance(value, int | float | list | dict | str) else text
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -167,6 +187,15 @@ def _service(given: ServiceSettings, line: Line, path: Path) -> Service:
         fleet=given.fleet,
         step_s=given.step_s,
         directions=given.directions,
+        periods=tuple(
+            Period(
+                *(each.start, each.end, each.min_headway_s, each.max_headway_s),
+                DIRECTIONS.index(each.direction) if each.direction else None,
+            )
+            for each in given.period
+        ),
+        turn_stations=_turn_stations(given.turn_stations, line, path),
+        options=given.options,
     )
     for prefix, (start_s, end_s) in zip(("", "down_"), service.windows, strict=True):
         if end_s <= start_s:
@@ -175,6 +204,24 @@ def _service(given: ServiceSettings, line: Line, path: Path) -> Service:
                 f"({clock(start_s)}). Past midnight, keep counting: {clock(end_s + 86400)}."
             )
     return service
+
+
+def _station(name: str, line: Line, path: Path, key: str) -> int:
+    known = [clean_text(station) for station in line.stations]
+    if clean_text(name) not in known:
+        hint = did_you_mean(name, line.stations) or " Use a name from the stations table."
+        raise InputError(f'{path}: {key} names the unknown station "{name}".{hint}')
+    return known.index(clean_text(name))
+
+
+def _turn_stations(names: list[str], line: Line, path: Path) -> tuple[int, ...]:
+    stations = sorted({_station(name, line, path, "service.turn_stations") for name in names})
+    for terminal in {0, len(line.stations) - 1}.intersection(stations):
+        raise InputError(
+            f'{path}: service.turn_stations names "{line.stations[terminal]}", which is a '
+            "terminal. Trains always turn there: list only stations inside the line."
+        )
+    return tuple(stations)
 
 
 def _with_derived_limits(problem: Problem, given: ServiceSettings) -> Service:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import time
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -11,11 +11,14 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    create_model,
     model_validator,
 )
 
 from ttopt.errors import InputError, did_you_mean
-from ttopt.tables.limits import LATEST_CLOCK_S
+from ttopt.model.clock import clock
+from ttopt.rules.check import declared_keys
+from ttopt.rules.rule import Interval, Positive, Seconds, no_bool
 from ttopt.tables.times import parse_clock
 
 FILL_IN = "FILL IN"  # marks a value that an importer could not know
@@ -27,12 +30,6 @@ def _clock(value: object) -> int:
     return parse_clock(str(value))
 
 
-def _no_bool(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("write a number")
-    return value
-
-
 def _rising(rates: tuple[float, float, float]) -> tuple[float, float, float]:
     if not rates[0] < rates[1] < rates[2]:
         raise ValueError("the rates must rise: [a0, a1, a2] with a0 < a1 < a2")
@@ -40,11 +37,8 @@ def _rising(rates: tuple[float, float, float]) -> tuple[float, float, float]:
 
 
 Clock = Annotated[int, BeforeValidator(_clock)]
-Seconds = Annotated[int, Field(ge=0, le=LATEST_CLOCK_S), BeforeValidator(_no_bool)]
-Interval = Annotated[int, Field(gt=0, le=LATEST_CLOCK_S), BeforeValidator(_no_bool)]
-Count = Annotated[int, Field(gt=0, le=20_000), BeforeValidator(_no_bool)]
-Amount = Annotated[float, Field(ge=0, le=1e9), BeforeValidator(_no_bool)]
-Positive = Annotated[float, Field(gt=0, le=1e9), BeforeValidator(_no_bool)]
+Count = Annotated[int, Field(gt=0, le=20_000), BeforeValidator(no_bool)]
+Amount = Annotated[float, Field(ge=0, le=1e9), BeforeValidator(no_bool)]
 Rates = Annotated[tuple[Amount, Amount, Amount], AfterValidator(_rising)]
 
 
@@ -55,6 +49,8 @@ class Section(BaseModel):
 class LineSettings(Section):
     stations: str
     turnaround_s: Seconds
+    turnaround_at_s: dict[str, Seconds] = {}
+    run_times: str | None = None
     gtfs: str | None = None
 
 
@@ -64,9 +60,35 @@ class DemandSettings(Section):
     ]
     scale: Amount = 1.0
     time_is: Literal["entry", "exit"] = "entry"
+    shape: Literal["steps", "smooth"] = "steps"
+    rush_hours: list[tuple[Clock, Clock]] | None = None
 
 
-class ServiceSettings(Section):
+class PeriodSettings(Section):
+    start: Clock
+    end: Clock
+    min_headway_s: Interval | None = None
+    max_headway_s: Interval | None = None
+    direction: Literal["up", "down"] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError(f"the end is not after the start, {clock(self.start)}")
+        return self
+
+
+if TYPE_CHECKING:
+    RuleKeys = Section
+else:
+    RuleKeys = create_model(
+        "RuleKeys",
+        __base__=Section,
+        **{key: (kind | None, None) for key, kind in declared_keys().items()},
+    )
+
+
+class ServiceSettings(RuleKeys):
     start: Clock
     end: Clock
     min_headway_s: Interval | None = None
@@ -82,6 +104,16 @@ class ServiceSettings(Section):
     down_start: Clock | None = None
     down_end: Clock | None = None
     baseline: str | None = None
+    period: list[PeriodSettings] = []
+    turn_stations: list[str] = []
+    fixed: str | None = None
+    others: str | None = None
+    empty_running: bool = False
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The given keys that rules declare."""
+        return self.model_dump(include=set(declared_keys()), exclude_none=True)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -90,6 +122,12 @@ class ServiceSettings(Section):
             raise ValueError("give either min_headway_s, or load_factor with safety_headway_s")
         if (self.max_headway_s is None) == (self.max_waiting is None):
             raise ValueError("give either max_headway_s or max_waiting")
+        if self.turn_stations:
+            self.directions = "independent"
+        if self.directions == "round-trip" and self.options.get("trips_up_minus_down"):
+            raise ValueError('trips_up_minus_down needs directions = "independent"')
+        if self.options.get("tolerance_s", 0) >= self.step_s:
+            raise ValueError(f"tolerance_s must be less than step_s, which is {self.step_s}")
         if self.directions == "round-trip" and (self.down_start, self.down_end) != (None, None):
             raise ValueError('down_start and down_end need directions = "independent"')
         return self
@@ -153,7 +191,7 @@ def validated(content: Mapping[str, Any], source: str) -> Settings:
 
 def unknown_key(key: str) -> str:
     table, _, name = key.rpartition(".")
-    known = known_keys()
+    known = known_keys() + [f"service.period.{key}" for key in PeriodSettings.model_fields]
     elsewhere = [other for other in known if other.rpartition(".")[2] == name]
     beside = [other.rpartition(".")[2] for other in known if other.rpartition(".")[0] == table]
     hint = did_you_mean(elsewhere[0], elsewhere) if elsewhere else did_you_mean(name, beside)

@@ -18,11 +18,11 @@ import numpy as np
 
 from ttopt.errors import InfeasibleError
 from ttopt.model.arrays import Ints
-from ttopt.model.clock import clock, duration
+from ttopt.model.clock import duration
 from ttopt.model.line import DOWN, UP
 from ttopt.model.problem import Problem
-from ttopt.model.service import Service
 from ttopt.model.timetable import Timetable
+from ttopt.rules.draft import window_steps
 
 
 @dataclass(frozen=True)
@@ -105,18 +105,6 @@ class Lattice:
                 break
             slots, starting = later[fits], starting[fits]
         return slots
-
-
-def window_steps(service: Service) -> tuple[int, ...]:
-    """The length of the up window and of the down window, in steps."""
-    for (start_s, end_s), key in zip(service.windows, ("end", "down_end"), strict=True):
-        if spare_s := (end_s - start_s) % service.step_s:
-            raise InfeasibleError(
-                f"No timetable fits: {clock(start_s)} to {clock(end_s)} is not a whole number of "
-                f"{service.step_s} s steps. Set service.{key} to "
-                f"{clock(end_s - spare_s + service.step_s)}, or change service.step_s."
-            )
-    return tuple((end_s - start_s) // service.step_s for start_s, end_s in service.windows)
 
 
 def to_timetable(problem: Problem, slots: Ints) -> Timetable:

@@ -8,6 +8,7 @@ from ttopt.model.timetable import Timetable
 from ttopt.simulate.objective import DAYS, OBJECTIVES
 
 METHODS = ("ga", "paper-ga", "gradient", "exact")
+ENGINES = ("auto", "torch")
 MAX_POPULATION = 1_000_000
 
 
@@ -19,6 +20,7 @@ class SearchSettings:
     objective: str = "energy"
     days: str = "mean"
     device: str = "auto"
+    engine: str = "auto"
     seed: int = 0
     time_limit: float | None = None
     cold: bool = False
@@ -29,6 +31,7 @@ class SearchSettings:
     def __post_init__(self) -> None:
         choice("method", self.method, METHODS)
         choice("objective", self.objective, OBJECTIVES)
+        choice("engine", self.engine, ENGINES)
         choice("days", self.days, DAYS)
         if not 0 <= self.seed < 2**63:
             raise InputError(f"The seed is {self.seed}. Give a whole number from 0 to 2^63 − 1.")

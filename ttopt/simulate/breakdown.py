@@ -57,7 +57,10 @@ def breakdown(problem: Problem, timetable: Timetable) -> Breakdown:
     last = max(w[1] + route.trip_s for w, route in zip(windows, routes, strict=True)) // BIN_S
     edges_s = np.arange(first, last + 2, dtype=np.float64) * BIN_S
     links = len(problem.line.stations) - 1
-    grids, load = np.zeros((6, 2, links, len(edges_s) - 1)), np.zeros((len(timetable), links))
+    grids, load = (
+        np.zeros((6, 2, links, len(edges_s) - 1)),
+        np.zeros((len(timetable) + len(problem.others), links)),
+    )
     for day in range(len(problem.days)):
         for direction, route in enumerate(routes):
             run = simulate(problem, timetable, day, direction)
@@ -69,7 +72,7 @@ def breakdown(problem: Problem, timetable: Timetable) -> Breakdown:
                     np.histogram(run.times_s, local_s, weights=run.left_behind[:, here])[0],
                     *_riding(problem, run, here, local_s),
                 )
-    means = *(grids / len(problem.days)), load / len(problem.days)
+    means = *(grids / len(problem.days)), load[: len(timetable)] / len(problem.days)
     return Breakdown(timetable, edges_s, *means)
 
 

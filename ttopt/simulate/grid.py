@@ -15,7 +15,7 @@ from ttopt.errors import InputError
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.arrivals import platform_arrivals
 from ttopt.model.problem import Problem
-from ttopt.rules.lattice import window_steps
+from ttopt.rules.draft import window_steps
 
 MAX_ENTRIES = 500_000_000  # 4 GB
 

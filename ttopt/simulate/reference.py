@@ -21,7 +21,7 @@ class DirectionRun:
 
     direction: int
     window_s: int
-    trips: Ints  # [trips] indices into the timetable
+    trips: Ints  # [trips] indices into the timetable, followed by Problem.others
     times_s: Floats  # [trips]
     arrivals: list[Arrivals]  # one a platform
     boarded: list[Floats]  # one a platform: [1 + trips, destinations], cumulative from 0
@@ -48,6 +48,7 @@ def simulate(problem: Problem, timetable: Timetable, day: int, direction: int) -
     line, route = problem.line, problem.line.routes[direction]
     start_s, end_s = problem.service.windows[direction]
     stations, window_s = len(line.stations), end_s - start_s
+    timetable = timetable.joined(problem.others)
     times_s = timetable.clock_s(line) - start_s
     trips = np.flatnonzero(
         (timetable.direction == direction) & (times_s >= 0) & (times_s <= window_s)

@@ -1,0 +1,69 @@
+"""The run-times table: where a direction's times differ from the stations table, and from when."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ttopt.model.clock import clock
+from ttopt.model.line import DIRECTIONS, UP, Line, Timing
+from ttopt.problems.stations import station_indices
+from ttopt.tables import ReadOptions, limits, read_table, write_table
+
+COLUMNS = ("direction", "start", "station", "dwell_s", "run_s")
+
+
+def read_run_times(
+    path: Path, line: Line, options: ReadOptions = ReadOptions()
+) -> tuple[Timing, ...]:
+    """A row gives a station's dwell, and the run from it to the next in that direction.
+
+    It holds from `start` until the direction's next start. What is left out is as usual.
+    """
+    table = read_table(path, options, expect=COLUMNS, known=line.stations)
+    table.require(*COLUMNS)
+    words = np.array([word.casefold() for word in table.text("direction")], dtype=str)
+    table.refuse(~np.isin(words, DIRECTIONS), "direction", 'is unknown. Write "up" or "down".')
+    direction, start_s = (words == "down").astype(np.int64), table.clocks("start")
+    station = station_indices(table, "station", line)
+    dwell_s, run_s = (table.integers(name, minimum=-1, empty=-1) for name in COLUMNS[3:])
+    for name, values, least in ("dwell_s", dwell_s, 0), ("run_s", run_s, 1):
+        wrong = ~table.is_empty(name) & ((values < least) | (values > limits.LONGEST_RUN_S))
+        table.refuse(wrong, name, f"is not from {least} to {limits.LONGEST_RUN_S:,} seconds.")
+    link = station - direction
+    beyond = (run_s > 0) & ((link < 0) | (link >= len(line.run_up_s)))
+    table.refuse(beyond, "run_s", "is given at the direction's last station. Leave it empty.")
+    keys = np.stack([start_s, direction, station], 1)
+    again = ~np.isin(np.arange(len(keys)), np.unique(keys, axis=0, return_index=True)[1])
+    table.refuse(again, "station", "already has a row with this direction and start.")
+    timings = []
+    for time_s, way in np.unique(keys[:, :2], axis=0).tolist():
+        dwells_s, runs_s = map(np.array, _usual(line, way))
+        own = (start_s == time_s) & (direction == way)
+        dwells_s[station[own & (dwell_s >= 0)]] = dwell_s[own & (dwell_s >= 0)]
+        runs_s[link[own & (run_s > 0)]] = run_s[own & (run_s > 0)]
+        timings.append(Timing(way, time_s, tuple(dwells_s.tolist()), tuple(runs_s.tolist())))
+    return tuple(timings)
+
+
+def write_run_times(path: Path, line: Line) -> None:
+    """Write what differs from the stations table."""
+    rows: list[tuple[object, ...]] = []
+    for timing in sorted(line.timings, key=lambda timing: timing.direction):
+        way, changed = timing.direction, []
+        dwells_s, runs_s = _usual(line, way)
+        order = line.routes[way].stations.tolist()
+        for here in order[:-1]:
+            dwell_s, run_s = timing.dwell_s[here], timing.run_s[here - way]
+            own = (
+                dwell_s if dwell_s != dwells_s[here] else None,
+                run_s if run_s != runs_s[here - way] else None,
+            )
+            changed += [(line.stations[here], *own)] * (own != (None, None))
+        when = DIRECTIONS[way], clock(timing.start_s)
+        rows += [(*when, *row) for row in changed or [(line.stations[order[0]], None, None)]]
+    write_table(path, {name: [row[i] for row in rows] for i, name in enumerate(COLUMNS)})
+
+
+def _usual(line: Line, direction: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    up = direction == UP
+    return (line.dwell_up_s, line.run_up_s) if up else (line.dwell_down_s, line.run_down_s)

@@ -1,0 +1,120 @@
+"""The rules in whole steps, while each rule writes its part. `Lattice` is the finished form."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ttopt.errors import InfeasibleError, InputError
+from ttopt.model.arrays import Bools, Floats
+from ttopt.model.clock import clock
+from ttopt.model.problem import Problem
+from ttopt.model.service import Service
+from ttopt.rules.rule import NEARLY_S, Departures, GapRule, Gaps
+
+MAX_PAIRS = 40_000_000  # of departures, over all lanes
+
+
+def window_steps(service: Service) -> tuple[int, ...]:
+    """The length of the up window and of the down window, in steps."""
+    for (start_s, end_s), key in zip(service.windows, ("end", "down_end"), strict=True):
+        if spare_s := (end_s - start_s) % service.step_s:
+            raise InfeasibleError(
+                f"No timetable fits: {clock(start_s)} to {clock(end_s)} is not a whole number of "
+                f"{service.step_s} s steps. Set service.{key} to "
+                f"{clock(end_s - spare_s + service.step_s)}, or change service.step_s."
+            )
+    return tuple((end_s - start_s) // service.step_s for start_s, end_s in service.windows)
+
+
+def widest_gap(problem: Problem) -> int:
+    """No gap between two slots of a search is longer, nor is the first trip later."""
+    service, widest_s = problem.service, 0.0
+    longest_s = max([service.max_headway_s, *(p.max_headway_s or 0 for p in service.periods)])
+    for direction, (start_s, end_s) in enumerate(service.windows):
+        fixed = Departures.of(problem, problem.fixed, direction)
+        times_s, anchor = fixed.times_s[fixed.spine], fixed.steady[fixed.spine]
+        # A gap may pass any run of fixed trips that are not anchors, up to the next anchor.
+        if len(times_s):
+            cuts = [0, *np.flatnonzero(anchor), len(times_s) - 1]
+            passed_s = np.diff(times_s[cuts].clip(start_s, end_s)).max()
+            widest_s = max(widest_s, passed_s + longest_s + max(longest_s, service.first_within_s))
+    widest_s = max(widest_s, longest_s, service.first_within_s)
+    return min(int(widest_s) // service.step_s, max(window_steps(service)))
+
+
+class Draft:
+    """Everything starts out allowed. Tables are [row, slot], or [row, slot, gap since the last]."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, service = problem, problem.service
+        self.spans = window_steps(service)[: 1 if service.round_trip else 2]
+        self.rows, slots, width = len(self.spans), max(self.spans) + 1, widest_gap(problem) + 1
+        if (pairs := 2 * max(len(problem.days), 1) * slots * width) > MAX_PAIRS:
+            raise InputError(
+                f"At service.step_s = {service.step_s} a search would price {pairs:,} pairs of "
+                f"departures, and the limit is {MAX_PAIRS:,}. Use a step of "
+                f"{np.ceil(service.step_s * np.sqrt(pairs / MAX_PAIRS)):.0f} s or more."
+            )
+        slot, gap = np.arange(slots), np.arange(width)
+        self.before = (slot[:, None] - gap).clip(min=0)  # [slot, gap]
+        inside = slot <= np.array(self.spans)[:, None]
+        self.opens, self.closes = inside & (slot < width), inside.copy()
+        self.allowed = inside[..., None] & (gap > 0) & (gap <= slot[:, None])
+        self.free = np.ones_like(self.allowed)  # gaps that no band need hold
+        self.anchors = np.zeros_like(inside)
+        self._beside: list[tuple[Floats, Floats]] = []  # each slot's nearest off-step fixed trips
+        for direction, row, times_s in self.directions():
+            fixed = Departures.of(problem, problem.fixed, direction)
+            self.anchors[row] = np.isin(times_s, fixed.times_s[fixed.steady])
+            off_s = np.concatenate(
+                [[-np.inf], fixed.times_s[fixed.spine & ~fixed.steady], [np.inf]]
+            )
+            after = np.searchsorted(off_s, times_s)
+            self._beside.append((off_s[after - 1], off_s[after]))
+            self.free[row] &= self._spanning(direction, times_s) | self._between_anchors(row)
+        self.hold = 0  # steps
+        self.max_trips = slots  # of the first row
+        self.fewer: tuple[int, ...] = (0,) * self.rows  # each row's trips fewer than the first's
+        self.fleet: int | None = None
+        self.max_changes, self.noticed = slots, 1  # a change is at least `noticed` steps
+        self.running_s, self.spare_s = np.zeros((self.rows, slots), dtype=np.int64), 0
+
+    def directions(self) -> Iterator[tuple[int, int, Floats]]:
+        """Each direction, its row, and the times of the slots on its clock."""
+        service = self.problem.service
+        for direction, (start_s, _) in enumerate(service.windows):
+            steps = np.arange(len(self.before), dtype=np.float64)
+            yield direction, direction % self.rows, start_s + steps * service.step_s
+
+    def refuse_slots(self, row: int, slots: Bools) -> None:
+        self.opens[row] &= ~slots
+        self.closes[row] &= ~slots
+        self.allowed[row] &= ~(slots[:, None] | slots[self.before])
+
+    def refuse_gaps(self, rule: GapRule) -> None:
+        for direction, row, times_s in self.directions():
+
+            def right(after_s: Floats, until_s: Floats, direction: int = direction) -> Bools:
+                length_s = np.nan_to_num(until_s - after_s, posinf=0)
+                return rule.excess_s(Gaps(direction, after_s, length_s)) <= NEARLY_S
+
+            anchors, spanning = self.anchors[row], self._spanning(direction, times_s)
+            plain = right(times_s[self.before], times_s[:, None]) | self._between_anchors(row)
+            if rule.steady:
+                self.allowed[row] &= plain | spanning
+                continue
+            # Across off-step fixed trips, the rule holds up to the first and from the last.
+            last_s, next_s = self._beside[direction]
+            arrives = right(last_s, times_s) | anchors | np.isinf(last_s)
+            leaves = right(times_s, next_s) | anchors | np.isinf(next_s)
+            self.allowed[row] &= np.where(spanning, leaves[self.before] & arrives[:, None], plain)
+            self.opens[row] &= arrives
+            self.closes[row] &= leaves
+
+    def _spanning(self, direction: int, times_s: Floats) -> Bools:
+        spanning: Bools = self._beside[direction][1][self.before] < times_s[:, None]
+        return spanning
+
+    def _between_anchors(self, row: int) -> Bools:
+        between: Bools = self.anchors[row, :, None] & self.anchors[row, self.before]
+        return between

@@ -1,0 +1,79 @@
+"""The trips: at most so many, as many down as up, and each a return where they are round trips.
+
+Beside fixed trips and short turns, the budget is the running time of that many full trips.
+"""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ttopt.model.clock import clock
+from ttopt.model.line import DOWN, UP, Line
+from ttopt.model.timetable import Timetable
+from ttopt.rules.draft import Draft
+from ttopt.rules.rule import Departures, Rule, Whole
+
+
+def running_s(line: Line, trips: Timetable) -> int:
+    """The trips' time, all by the run times of the stations table."""
+    arrival_s = np.stack([route.arrival_s[route.stations] for route in line.routes])
+    offset_s = np.stack([route.offset_s[route.stations] for route in line.routes])
+    return int(
+        (arrival_s[trips.direction, trips.last] - offset_s[trips.direction, trips.first]).sum()
+    )
+
+
+class Trips(Rule):
+    name = "trips"
+    keys: ClassVar[dict[str, Any]] = {"trips_up_minus_down": Whole}
+    active = True
+
+    @property
+    def _by_time(self) -> bool:
+        return bool(self.service.turn_stations or len(self.problem.fixed) or self._more_up)
+
+    @property
+    def _more_up(self) -> int:
+        return int(self.options.get("trips_up_minus_down", 0))
+
+    @property
+    def _pair_s(self) -> int:
+        return sum(route.trip_s for route in self.problem.line.routes)
+
+    def in_direction(self, departures: Departures) -> Iterator[str]:
+        if not self._by_time and len(departures.trips) > self.service.max_trips:
+            yield f"{len(departures.trips)} trips run, and at most {self.service.max_trips} may"
+
+    def overall(self, timetable: Timetable) -> Iterator[tuple[str, str]]:
+        line, most = self.problem.line, self.service.max_trips
+        if self._by_time and (pairs := running_s(line, timetable) / self._pair_s) > most:
+            yield (
+                "both",
+                f"the trips take as long as {pairs:.2f} full ones each way, and {most} may run",
+            )
+        if self.service.turn_stations:
+            return  # they balance at each station instead
+        if self.service.round_trip:
+            timetable = timetable.take(~timetable.among(self.problem.fixed))
+        up, down = (timetable.take(timetable.direction == way) for way in (UP, DOWN))
+        if len(up) - len(down) != self._more_up:
+            wanted = f"up minus down must be {self._more_up}"
+            wanted = wanted if self._more_up else "they must be equally many"
+            yield "both", f"{len(up)} trips run up and {len(down)} down; {wanted}"
+        elif self.service.round_trip:
+            returns = up.returns(line)
+            backs, given = (
+                sorted(zip(trips.departure_s.round(3), trips.first, strict=True))
+                for trips in (returns, down)
+            )
+            if stray := [b[0] for a, b in zip(backs, given, strict=True) if a != b]:
+                yield "down", f"the down trip at {clock(stray[0])} is not the return of an up trip"
+
+    def restrict(self, draft: Draft) -> None:
+        line, extras = self.problem.line, self.problem.extras
+        if draft.rows == 2:
+            up, down = np.bincount(extras.direction, minlength=2).tolist()
+            draft.fewer = (0, self._more_up - up + down)
+        spare_s = self.service.max_trips * self._pair_s - running_s(line, extras)
+        draft.max_trips = (spare_s + draft.fewer[-1] * line.routes[DOWN].trip_s) // self._pair_s
