@@ -5,7 +5,7 @@ from functools import cached_property, partial
 import torch
 from torch import Tensor, nn
 
-from ttopt.errors import InputError
+from ttopt.errors import InputError, choice
 from ttopt.model.problem import Problem
 from ttopt.simulate.chunks import Chunker
 from ttopt.simulate.device import resolve_device, resolve_dtype
@@ -13,6 +13,8 @@ from ttopt.simulate.fused import Fused
 from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import Objective
 from ttopt.simulate.scan import Scan
+
+ENGINES = ("auto", "torch")
 
 
 class Evaluator(nn.Module):
@@ -38,10 +40,11 @@ class Evaluator(nn.Module):
         days: str = "mean",
         dtype: torch.dtype | None = None,
         cell_s: int = 60,
+        engine: str = "auto",
     ) -> None:
         super().__init__()
         target = resolve_device(device)
-        self.problem = problem
+        self.problem, self.engine = problem, choice("engine", engine, ENGINES)
         self._objective = Objective.of(problem, objective, days)
         self._grid = Grid.of(problem, cell_s)
         dtype = resolve_dtype(target, dtype)
@@ -56,6 +59,11 @@ class Evaluator(nn.Module):
     def dtype(self) -> torch.dtype:
         return self._scan.arrived.dtype
 
+    @property
+    def tensors_only(self) -> bool:
+        """Whether the Numba kernel is never called: by choice, or off the CPU."""
+        return self.engine == "torch" or self.device.type != "cpu"
+
     def forward(self, departures: Tensor) -> Tensor:
         return self._over_days(self.each_day(departures))
 
@@ -63,7 +71,7 @@ class Evaluator(nn.Module):
         """The cost on each day of demand, [population, days]."""
         departures = self._checked(departures)
         tied = self.problem.service.round_trip or departures.shape[1] == 2
-        if departures.is_floating_point() or self.device.type != "cpu" or not tied:
+        if departures.is_floating_point() or self.tensors_only or not tied:
             return self._in_chunks(departures)
         scored, skipped = self._fused.score(departures.numpy())
         costs = torch.from_numpy(scored).to(self.dtype)
@@ -106,11 +114,17 @@ class Evaluator(nn.Module):
 
     def _scanned(self, departures: Tensor) -> Tensor:
         service = self.problem.service
-        up, down = departures[:, 0].to(self.dtype), departures[:, -1].to(self.dtype)
+        up, down = departures[:, 0], departures[:, -1]
         if departures.shape[1] == 1:  # padding has no return
             down = torch.where(up < 0, up, up + self.problem.line.leg_s(0))
-        since_s = torch.stack([up - service.start_s, down - service.down_start_s], 1)
-        costs: Tensor = self._scan(since_s * self._grid.per_step / service.step_s)
+        rows = []
+        for times_s, (start_s, end_s), span in zip(
+            (up, down), service.windows, self._grid.spans * self._grid.per_step, strict=True
+        ):
+            # Whether a train runs is settled in seconds, since dividing rounds.
+            cells = ((times_s - start_s).to(self.dtype) / self._grid.cell_s).clamp(0, int(span))
+            rows.append(cells.masked_fill((times_s < start_s) | (times_s > end_s), -1))
+        costs: Tensor = self._scan(torch.stack(rows, 1))
         return costs
 
 
