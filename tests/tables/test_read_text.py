@@ -23,6 +23,11 @@ def zipped(**members):
     return content.getvalue()
 
 
+def without_bytes(value):
+    """A test's id. Archives hold the time, and workers must all collect the same ids."""
+    return "content" if isinstance(value, bytes) else None
+
+
 SAVED = {
     "clean": CLEAN.encode(),
     "bom": CLEAN.encode("utf-8-sig"),
@@ -118,6 +123,7 @@ def test_one_column_under_a_title_with_a_comma():
         (b'[{"a": 1}]', "JSON"),
         (b"%PDF-1.7", "not a table"),
     ],
+    ids=without_bytes,
 )
 def test_explains_a_broken_file(content, message):
     with pytest.raises(InputError, match=message):
@@ -150,6 +156,7 @@ def test_explains_missing_and_doubled_columns():
         ("MAX_UNPACKED_BYTES", gzip.compress(b"a\n" * 40) * 2, "bytes"),
         ("MAX_UNPACKED_BYTES", zipped(a="a\n" * 51), "bytes"),
     ],
+    ids=without_bytes,
 )
 def test_refuses_past_a_limit(monkeypatch, limit, content, what):
     monkeypatch.setattr(limits, limit, 100)

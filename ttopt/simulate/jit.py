@@ -1,9 +1,14 @@
 """How the CPU kernels are compiled and spread over the cores."""
 
+import hashlib
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -42,9 +47,33 @@ def _jit(function: Function, from_python: bool) -> Function:
         "_nrt": False,
     }
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # there is no writable folder for the cache
-        return cast(Function, numba.njit(**options)(function))
+        kernel = numba.njit(cache=True, **options)(function)
+        # Numba compares this before it unpickles anything, so renamed types do no harm either.
+        kernel._cache._cache_file._version += _sources(function.__module__)
+    except (RuntimeError, AttributeError):  # no folder is writable, or the cache cannot be keyed
+        kernel = numba.njit(**options)(function)
+    return cast(Function, kernel)
+
+
+@cache
+def _sources(name: str) -> str:
+    """A digest of all that is compiled into a module's kernels.
+
+    Numba watches only a kernel's own file, yet it builds in the kernels, constants and named
+    tuples that the file imports.
+    """
+    module = sys.modules[name]
+    facts: list[object] = [Path(file).read_bytes() for file in (__file__, str(module.__file__))]
+    for key, value in vars(module).items():
+        if numba.extending.is_jitted(value) and value.__module__ != name:
+            facts.append(_sources(value.__module__))
+        elif isinstance(value, ModuleType) and value.__name__.startswith("ttopt."):
+            facts.append(_sources(value.__name__))
+        elif isinstance(value, int | float | tuple | np.generic | np.ndarray) and key.isupper():
+            facts.append(value)
+        elif isinstance(value, type):
+            facts.append(getattr(value, "_fields", None))
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
 @contextmanager
