@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ttopt.bound.graph import Graph
+from ttopt.bound.graph import Graph, meets
 from ttopt.errors import InputError
 from ttopt.model.arrays import Ints
 from ttopt.model.problem import Problem
@@ -17,6 +17,8 @@ from ttopt.search.repair import PAD, Rules
 from ttopt.search.settings import SearchSettings
 from ttopt.simulate.evaluator import Evaluator, kernel_of
 from ttopt.simulate.fused import MAX_PAIRS, Fused
+
+ROUNDING = 1e-3  # well above the error of a cost in float32
 
 
 class Context:
@@ -37,6 +39,7 @@ class Context:
             )
         self.evaluator = Evaluator(problem, settings.objective, settings.device, days=settings.days)
         self.device = self.evaluator.device
+        self.tensors_only = settings.engine == "torch" or self.device.type != "cpu"
         self.rules = Rules(lattice, self.device)
         self.generator = torch.Generator("cpu" if self.device.type == "meta" else self.device)
         self.generator.manual_seed(settings.seed)
@@ -72,6 +75,18 @@ class Context:
         departures = torch.where(slots < PAD, slots * self.problem.service.step_s, -PAD)
         costs: Tensor = self.evaluator((departures + self._starts_s).squeeze(1))
         return costs
+
+    def exact_cost(self, member: Tensor) -> float:
+        """One member's cost in float64, on the bound's own tables. It waits for the device."""
+        slots = trimmed(member)
+        starts_s = np.array(self.problem.service.windows)[: len(slots), :1]
+        times_s = np.where(slots < PAD, starts_s + slots * self.problem.service.step_s, -PAD)
+        days = self.kernel.score(times_s[None])[0][0]
+        return float(days.max() if self.settings.days == "worst" else days.mean())
+
+    def reaches(self, member: Tensor, cost: float, bound: float) -> bool:
+        """Whether a member of about this cost is at the bound. Rounding has no say in it."""
+        return meets(cost * (1 - ROUNDING), bound) and meets(self.exact_cost(member), bound)
 
     def uniform(self, *shape: int) -> Tensor:
         """Random numbers in [0, 1)."""
