@@ -1,4 +1,4 @@
-"""Exact cumulative arrivals at each platform."""
+"""Cumulative arrivals at each platform."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,6 +8,10 @@ import numpy as np
 
 from ttopt.model.arrays import Floats
 from ttopt.model.problem import Flows
+from ttopt.model.smooth import Curves
+
+_CHORDS = 30  # straight pieces that stand for the curve of one demand row
+_MOST_KNOTS = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +47,32 @@ class Arrivals:
 
 
 def platform_arrivals(flows: Flows, stations: int, window_s: int) -> Iterator[Arrivals]:
-    """The arrivals inside the window at each platform of a direction, in the order of travel."""
+    """The arrivals inside the window at each platform of a direction, in the order of travel.
+
+    Steps are exact. A smooth curve is exact at every row's edge, and at least once a minute.
+    """
+    curves, regular_s = None, np.array([0])
+    if flows.smooth and len(flows.origin):
+        curves = Curves.of(flows, stations)
+        regular_s = np.arange(0, window_s, _chord_s(flows, window_s))
     for origin in range(stations - 1):
         rows = np.flatnonzero(flows.origin == origin)
         start_s, end_s = flows.start_s[rows], flows.end_s[rows]
         rate = flows.passengers[rows] / (end_s - start_s)
         start_s, end_s = start_s.clip(0, window_s), end_s.clip(0, window_s)
-        knots_s = np.unique(np.concatenate([[0, window_s], start_s, end_s])).astype(np.float64)
+        knots_s = np.unique(np.r_[regular_s, window_s, start_s, end_s]).astype(np.float64)
+        if curves:
+            yield Arrivals(knots_s, curves.since_first(origin, knots_s))
+            continue
         change = np.zeros((len(knots_s), stations))
         np.add.at(change, (np.searchsorted(knots_s, start_s), flows.destination[rows]), rate)
         np.add.at(change, (np.searchsorted(knots_s, end_s), flows.destination[rows]), -rate)
         between = change.cumsum(0)[:-1].clip(min=0) * np.diff(knots_s)[:, None]
         yield Arrivals(knots_s, np.concatenate([np.zeros((1, stations)), between.cumsum(0)]))
+
+
+def _chord_s(flows: Flows, window_s: int) -> int:
+    """A part of a minute that is short beside all but the shortest tenth of the rows."""
+    lengths_s = np.sort(flows.end_s - flows.start_s)
+    longest_s = max(lengths_s[len(lengths_s) // 10] / _CHORDS, window_s / _MOST_KNOTS, 1)
+    return next(part_s for part_s in (60, 30, 20, 15, 10, 5, 2, 1) if part_s <= longest_s)

@@ -7,7 +7,7 @@ from ttopt.model.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """The rows of a demand table. Each spreads its passengers evenly over [start, end).
+    """A demand table's rows. Each spreads its passengers over [start, end), by Problem.shape.
 
     Origins and destinations index Line.stations. Rows where they are equal are held here,
     carried by no train, and reported as `same_station`.

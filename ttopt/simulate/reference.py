@@ -86,8 +86,9 @@ def simulate(problem: Problem, timetable: Timetable, day: int, direction: int) -
         load[:, here] = aboard.sum(1)
         boarded.append(taken)
 
-    inside_s = flows.end_s.clip(0, window_s) - flows.start_s.clip(0, window_s)
-    outside = float((flows.passengers * (1 - inside_s / (flows.end_s - flows.start_s))).sum())
+    everyone = float(flows.passengers.sum())
+    outside = everyone - float(sum(arrivals.total[-1] for arrivals in platforms))
+    outside *= outside > 1e-9 * everyone
     return DirectionRun(
         direction, window_s, trips, times_s, platforms, boarded, load, left_behind, outside
     )
