@@ -3,7 +3,8 @@
 While nobody is left behind, a train's cost depends on its slot and the slot before it alone,
 and comes from the pair table. `run_train` takes over from the first train that overflows until
 the backlog has cleared. A backlog is [2, platforms]: how many were left behind, and the
-(fractional) cell in which the first of them arrived.
+(fractional) cell in which the first of them arrived. Beside fixed or other routes' trips it has
+more rows (see `mixed`). Either way it is clear when its first row is zero.
 """
 
 from typing import NamedTuple
@@ -11,21 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ttopt.model.arrays import Bools, Floats, Ints
+from ttopt.simulate.curve import Curve
+from ttopt.simulate.curve import excess as excess
 from ttopt.simulate.jit import ZERO, compiled, inner
+from ttopt.simulate.mixed import run_gap
+from ttopt.simulate.track import Track
 
-OVERFLOWS = -1.0  # in the pair table: this train leaves someone behind
-PIECES = 1024  # tangents to each curved part of an energy curve
-
-
-class Curve(NamedTuple):
-    """An energy curve less its straight part a0 n, as tangents, which never lie above it."""
-
-    a0: float
-    free: float
-    standing: float
-    per_standee: float  # tangents a person
-    per_crowded: float
-    tangents: Floats  # [2 × (PIECES + 1), 2]: intercept and slope; standing, then crowded
+OVERFLOWS = -1.0  # in the pair table: a train of the gap is full, or the entry is not filled yet
 
 
 class Tables(NamedTuple):
@@ -45,20 +38,9 @@ class Tables(NamedTuple):
     stranded: float
     platform: Curve
     vehicle: Curve
-
-
-@inner
-def excess(curve: Curve, people: float) -> float:
-    """E(n) − a0 n."""
-    over = people - curve.free
-    if over <= 0:
-        return 0.0
-    if over <= curve.standing:
-        piece = np.uint64(min(over * curve.per_standee, PIECES))
-    else:
-        piece = np.uint64(PIECES + 1 + min((over - curve.standing) * curve.per_crowded, PIECES))
-    value: float = curve.tangents[piece, 0] + curve.tangents[piece, 1] * over
-    return value
+    # None unless given trips run between the slots. Numba compiles the two cases apart, so the
+    # usual one pays nothing for the other.
+    track: Track | None
 
 
 @inner
@@ -77,10 +59,40 @@ def queue_cost(curve: Curve, mean: Floats, here: int, before: int, now: int, gon
 def run_train(
     t: Tables, lane: int, before: int, now: int, capacity: float, backlog: Floats, load: Floats
 ) -> tuple[float, float]:
-    """Simulate the train in slot `now`, and the waiting since slot `before` (Eq. 5-8, 15-19).
+    """Simulate the full train in slot `now`, and all that happened since slot `before`.
 
-    Updates the backlog, and returns the cost and the number left behind. Loads start as if the
-    train took exactly the new arrivals; only a platform with a backlog corrects them.
+    That includes the given trips in between. Updates the backlog, and returns the cost and the
+    number still waiting. A capacity of 0 is the wait until the window closes.
+    """
+    cost, behind, _ = _run(t, t.track, lane, before, now, capacity, backlog, load)
+    return cost, behind
+
+
+@inner
+def _run(
+    t: Tables,
+    track: Track | None,
+    lane: int,
+    before: int,
+    now: int,
+    capacity: float,
+    backlog: Floats,
+    load: Floats,
+) -> tuple[float, float, bool]:
+    if track is None:
+        cost, behind = _run_alone(t, lane, before, now, capacity, backlog, load)
+        return cost, behind, behind > 0
+    return run_gap(track, lane, before, now, ZERO, len(load) if capacity else 0, backlog, load)
+
+
+@inner
+def _run_alone(
+    t: Tables, lane: int, before: int, now: int, capacity: float, backlog: Floats, load: Floats
+) -> tuple[float, float]:
+    """One full train after another (Eq. 5-8, 15-19).
+
+    Loads start as if the train took exactly the new arrivals; only a platform with a backlog
+    corrects them.
     """
     before, now, links = before * t.per_step, now * t.per_step, len(load)
     arrived, area, crossing = t.arrived[lane], t.area[lane], t.crossing[lane]
@@ -133,13 +145,17 @@ def _add_since(
 
 
 @compiled
-def fill_pairs(t: Tables, low: int, high: int, backlog: Floats, load: Floats) -> None:
-    """Fill the pair table for slots low..high − 1."""
+def fill_pairs(
+    t: Tables, gaps: tuple[int, int], low: int, high: int, backlog: Floats, load: Floats
+) -> None:
+    """Fill the pair table for a range of gaps, and slots low..high − 1."""
     for lane in range(len(t.pairs)):
         for now in range(low, high):
-            for gap in range(min(t.pairs.shape[2], now + 1)):
-                cost, behind = run_train(t, lane, now - gap, now, t.capacity, backlog, load)
-                t.pairs[lane, now, gap] = OVERFLOWS if behind else cost
+            for gap in range(gaps[0], min(gaps[1], now + 1)):
+                cost, behind, full = _run(
+                    t, t.track, lane, now - gap, now, t.capacity, backlog, load
+                )
+                t.pairs[lane, now, gap] = OVERFLOWS if full else cost
                 if behind:
                     for here in range(len(load)):
                         backlog[0, here] = 0.0
