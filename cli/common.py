@@ -62,7 +62,7 @@ def given(**options: Any) -> dict[str, Any]:
 
 
 def print_json(content: Mapping[str, Any]) -> None:
-    typer.echo(json.dumps(content, indent=2, allow_nan=False))
+    print(json.dumps(content, indent=2, allow_nan=False), flush=True)
 
 
 def close(
@@ -73,10 +73,12 @@ def close(
     drawn: str = ".",
 ) -> None:
     """Show a folder's summary, and write the report of it, or of the run `drawn` inside it."""
-    (print_json if as_json else show)(summary)
-    from ttopt.report import write_report
+    try:
+        (print_json if as_json else show)(summary)
+    finally:
+        from ttopt.report import write_report
 
-    page = write_report(folder / drawn)
+        page = write_report(folder / drawn)
     (err if as_json else out).print(f"Written to {folder}. Open {page} for the charts.")
 
 

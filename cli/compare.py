@@ -4,10 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
-from . import common, study
+from . import common, searching, study
 from .display import print_table
 
 
+@searching.with_options("objective", "days", "device", "engine")
 def compare(
     problem: common.ProblemPath = None,
     methods: Annotated[
@@ -19,9 +20,8 @@ def compare(
             show_default="all",
         ),
     ] = None,
-    objective: common.Objective = None,
-    days: common.Days = None,
-    device: common.Device = None,
+    *,
+    search: searching.Options,
     seeds: Annotated[int, typer.Option(help="How many seeds each method gets.")] = 3,
     seed: Annotated[int, typer.Option(help="The first seed.")] = 0,
     time_limit: Annotated[
@@ -43,8 +43,7 @@ def compare(
     from ttopt.studies.compare import compare as compared
 
     loaded = load(problem, common.pairs(overrides, "--set"))
-    options = common.given(objective=objective, days=days, device=device, time_limit=time_limit)
-    settings = SearchSettings(seed=seed, cold=cold, **options)
+    settings = SearchSettings(seed=seed, cold=cold, time_limit=time_limit, **search)
     with study.venue(out, force, cluster) as venue:
         folder, summary = compared(loaded, settings, venue, methods or METHODS, seeds)
     common.close(folder, summary, as_json, _print)

@@ -2,10 +2,15 @@
 
 import sys
 import warnings
+from itertools import chain
+from pathlib import Path
+from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
-from ttopt.errors import InputError
+from ttopt.errors import InputError, lacks_memory
+from ttopt.inputs import protected
 
 from .common import err, warn
 from .compare import compare
@@ -18,7 +23,19 @@ from .init import init
 from .report import report
 from .reproduce import reproduce
 from .run import run
+from .streams import steady_streams
 from .sweep import sweep
+
+
+class Guarded(TyperCommand):
+    """A command whose inputs are safe: all it reads, and any file it names outside `--out`."""
+
+    def invoke(self, ctx: Any) -> Any:
+        values = [ctx.params.get(each.name) for each in self.params if "--out" not in each.opts]
+        given = chain(*(value if isinstance(value, list | tuple) else [value] for value in values))
+        with protected(Path(value) for value in given if isinstance(value, str | Path)):
+            return super().invoke(ctx)
+
 
 app = typer.Typer(
     help="Choose when a metro line's trains leave, so that passengers spend the least energy.",
@@ -30,24 +47,35 @@ app = typer.Typer(
 importers = typer.Typer(help="Turn an operator's data into ttopt's tables.", no_args_is_help=True)
 exporters = typer.Typer(help="Write a run's timetable for other systems.", no_args_is_help=True)
 for command in run, evaluate, init, compare, sweep, reproduce, report:
-    app.command()(command)
-importers.command("gtfs")(import_gtfs)
-importers.command("demand")(import_demand)
-importers.command("counts")(import_counts)
-exporters.command("gtfs")(export_gtfs)
+    app.command(cls=Guarded)(command)
+importers.command("gtfs", cls=Guarded)(import_gtfs)
+importers.command("demand", cls=Guarded)(import_demand)
+importers.command("counts", cls=Guarded)(import_counts)
+exporters.command("gtfs", cls=Guarded)(export_gtfs)
 app.add_typer(importers, name="import")
 app.add_typer(exporters, name="export")
 
 
 def main(arguments: list[str] | None = None) -> None:
-    with warnings.catch_warnings():
+    with steady_streams(), warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         try:
             app(arguments, prog_name="ttopt")
-        except InputError as error:
-            err.print(f"Error: {error}", style="red")
+        except Exception as error:
+            if (message := _explained(error)) is None:
+                raise
+            err.print(f"Error: {message}", style="red")
             sys.exit(2)
-        except OSError as error:
-            place = f"{error.filename}: " if error.filename else ""
-            err.print(f"Error: {place}{error.strerror or error}.", style="red")
-            sys.exit(2)
+
+
+def _explained(error: Exception) -> str | None:
+    """What to tell the user, unless the fault is ttopt's own."""
+    if lacks_memory(error):
+        return (
+            "There is not enough memory. Close other programs, or ask for less: a smaller "
+            "--population, a longer service.step_s, fewer days, or a smaller file."
+        )
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        return f"{place}{error.strerror or error}."
+    return str(error) if isinstance(error, InputError) else None

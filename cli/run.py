@@ -1,12 +1,13 @@
 """`ttopt run`."""
 
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 import typer
 
 from ttopt.errors import InputError
 
-from . import common
+from . import common, searching
 from .display import print_metrics, progress_bar
 
 _STOPPED = {
@@ -18,18 +19,11 @@ _STOPPED = {
 }
 
 
+@searching.with_options()
 def run(
     problem: common.ProblemPath = None,
-    method: common.Method = None,
-    objective: common.Objective = None,
-    days: common.Days = None,
-    device: common.Device = None,
-    seed: common.Seed = None,
-    time_limit: common.TimeLimit = None,
-    generations: common.Generations = None,
-    population: common.Population = None,
-    cold: common.Cold = False,
-    start: common.Start = None,
+    *,
+    search: searching.Options,
     overrides: common.Overrides = None,
     out: common.OutFolder = None,
     force: common.Force = False,
@@ -44,31 +38,21 @@ def run(
 
     if resume and (out is None or force):
         raise InputError("--resume needs the run's folder as --out, and no --force.")
-    options = common.given(
-        method=method,
-        objective=objective,
-        days=days,
-        device=device,
-        seed=seed,
-        time_limit=time_limit,
-        generations=generations,
-        population=population,
-        cold=cold or None,
-    )
     changes = common.pairs(overrides, "--set")
     loaded = None if resume and not (problem or changes) else load(problem, changes)
-    if loaded and start:
-        options["start"] = load_timetable(start, loaded)
+    if (start := search.pop("start", None)) and loaded:
+        search["start"] = load_timetable(start, loaded)
 
-    with progress_bar(UNITS.get(objective or "", "" if resume else "kJ"), time_limit) as watch:
+    unit = UNITS.get(search.get("objective", ""), "" if resume else "kJ")
+    with progress_bar(unit, search.get("time_limit")) as watch:
         from ttopt.runs import single
         from ttopt.search.settings import SearchSettings
 
-        folder = out or single.fresh_folder("run")
-        if loaded and not resume:
-            summary = single.run(loaded, SearchSettings(**options), folder, force, watch)
-        else:
-            summary = single.resume(folder, loaded, options, watch)
+        with nullcontext(out) if out else single.fresh_folder("run") as folder:
+            if loaded and not resume:
+                summary = single.run(loaded, SearchSettings(**search), folder, force, watch)
+            else:
+                summary = single.resume(folder, loaded, search, watch)
     common.close(folder, summary, as_json, _print)
     if summary["stopped"] == "interrupted":
         common.err.print(f"To go on: ttopt run --out {folder} --resume")

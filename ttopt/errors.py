@@ -12,6 +12,13 @@ class InfeasibleError(InputError):
     """No timetable can keep the service rules. The message names the conflict."""
 
 
+def lacks_memory(error: BaseException) -> bool:
+    """Whether an allocation failed. Torch says so in a RuntimeError, in each platform's words."""
+    words = "out of memory", "can't allocate memory", "not enough memory", "bad_alloc"
+    said = isinstance(error, RuntimeError) and any(word in str(error) for word in words)
+    return said or isinstance(error, MemoryError)
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence suggesting the nearest known word, with a leading space; empty if none is near."""
     by_folded = {name.casefold(): name for name in known}

@@ -107,7 +107,8 @@ def test_evaluate_lists_broken_rules_and_shows_each_day(cli, tiny):
 def test_init_writes_a_problem_whose_commented_keys_are_the_defaults(cli):
     assert cli("init", "mine").status == 0
     assert cli("init", "mine").status == 2
-    path, expected = Path("mine/problem.toml"), cli("evaluate", "--json").json()
+    smooth = "--set", "demand.shape=smooth"
+    path, expected = Path("mine/problem.toml"), cli("evaluate", *smooth, "--json").json()
     lines = path.read_text().splitlines()
     path.write_text("\n".join(lines[:2] + [line.removeprefix("# ") for line in lines[2:]]))
     assert cli("evaluate", path, "--json").json() == expected

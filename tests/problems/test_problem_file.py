@@ -5,7 +5,7 @@ import pytest
 import ttopt
 from helpers import random_problem
 from ttopt.problems.problem_copy import write_problem
-from ttopt.runs.checkpoint import fingerprint
+from ttopt.runs.fingerprint import fingerprint
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -52,6 +53,7 @@ class Problem:
     given_others: Timetable | None = None
     gtfs: Mapping[str, Any] | None = None  # the source feed's ids and places, for export
     table_options: Mapping[str, Any] = field(default_factory=dict)  # how its owner saves files
+    sources: tuple[Path, ...] = ()  # the files that it was read from, which no output may replace
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.line.stations)} stations>"

@@ -5,6 +5,7 @@ from typing import Any
 
 import tomli_w
 
+from ttopt.inputs import reading
 from ttopt.model.clock import clock
 from ttopt.model.line import DIRECTIONS
 from ttopt.model.problem import Problem
@@ -98,6 +99,14 @@ def _timetables(problem: Problem) -> dict[str, Timetable]:
     )
 
 
+def file_names(problem: Problem) -> list[str]:
+    """The files that `write_problem` writes."""
+    settings = resolved_settings(problem)
+    tables = [settings["line"].get(key) for key in ("stations", "run_times", "gtfs")]
+    tables += [settings["service"][key] for key in _timetables(problem)]
+    return ["problem.toml", *filter(None, tables), *settings["demand"]["file"]]
+
+
 def write_problem(folder: Path, problem: Problem) -> None:
     """Write `problem.toml` and its tables, so that the folder stands alone."""
     settings = resolved_settings(problem)
@@ -116,8 +125,9 @@ def write_problem(folder: Path, problem: Problem) -> None:
 def copy_example(folder: Path, force: bool) -> Path:
     """Put the example's problem file and tables in a folder, and return the problem file."""
     names = "stations.csv", "demand.csv", "before.csv", EXAMPLE.name
-    for name in names:
-        refuse_existing(folder / name, force)
-    for name in names:
-        write_text(folder / name, EXAMPLE.with_name(name).read_text(encoding="utf-8"))
+    texts = {folder / name: reading(EXAMPLE.with_name(name)).read_text("utf-8") for name in names}
+    for path in texts:
+        refuse_existing(path, force)
+    for path, text in texts.items():
+        write_text(path, text.replace('shape = "steps"', 'shape = "smooth"'))
     return folder / EXAMPLE.name

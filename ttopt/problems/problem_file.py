@@ -4,14 +4,16 @@ import codecs
 import json
 import tomllib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from ttopt.errors import InputError, did_you_mean
+from ttopt.inputs import reading
 from ttopt.model import headways
 from ttopt.model.clock import clock
 from ttopt.model.energy import Space
@@ -20,6 +22,7 @@ from ttopt.model.problem import Problem
 from ttopt.model.service import Period, Service
 from ttopt.model.timetable import Timetable
 from ttopt.problems.demand import read_demand
+from ttopt.problems.doubts import doubts
 from ttopt.problems.run_times import read_run_times
 from ttopt.problems.settings import ServiceSettings, Settings, known_keys, unknown_key, validated
 from ttopt.problems.stations import read_stations
@@ -28,6 +31,11 @@ from ttopt.tables import ReadOptions, clean_text
 
 EXAMPLE = Path(str(files("ttopt_configs") / "yizhuang" / "problem.toml"))
 
+# In double quotes, TOML reads the \t of "data\trips.csv" as a tab, and likewise these others.
+_FROM_WINDOWS = str.maketrans(
+    {"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"}
+)
+
 # Overriding a key takes out the keys that it stands in for.
 _REPLACES = {
     "service.min_headway_s": ("load_factor", "safety_headway_s"),
@@ -35,6 +43,7 @@ _REPLACES = {
     "service.max_headway_s": ("max_waiting",),
     "service.max_waiting": ("max_headway_s",),
 }
+_TIMETABLE_FILES: WeakKeyDictionary[Timetable, Path] = WeakKeyDictionary()
 
 
 def load(
@@ -46,9 +55,25 @@ def load(
     an optional key out.
     """
     path = EXAMPLE if path is None else Path(path)
-    settings, folder = read_settings(path, overrides), path.parent
+    settings, sources = read_settings(path, overrides), [path.absolute()]
+
+    def find(name: str) -> Path:
+        found = reading(located(path.parent, name))
+        sources.append(found.absolute())
+        return found
+
+    return replace(built(settings, path, find), sources=tuple(sources))
+
+
+def located(folder: Path, name: str) -> Path:
+    """The file of that name, also if it is written as on Windows."""
+    return folder / (name if (folder / name).exists() else name.translate(_FROM_WINDOWS))
+
+
+def built(settings: Settings, path: Path, find: Callable[[str], Path]) -> Problem:
+    """The problem of these settings. Messages name them by `path`, and `find` gets the tables."""
     options = ReadOptions(**settings.tables.model_dump())
-    line = read_stations(folder / settings.line.stations, options)
+    line = read_stations(find(settings.line.stations), options)
     run_times, own_s = settings.line.run_times, settings.line.turnaround_at_s
     line = replace(
         line,
@@ -58,12 +83,12 @@ def load(
                 (_station(name, line, path, "line.turnaround_at_s"), own_s[name]) for name in own_s
             )
         ),
-        timings=read_run_times(folder / run_times, line, options) if run_times else (),
+        timings=read_run_times(find(run_times), line, options) if run_times else (),
         empty_running=settings.service.empty_running,
     )
 
     def trips(name: str | None) -> Timetable | None:
-        return read_timetable(folder / name, line, options) if name else None
+        return read_timetable(find(name), line, options) if name else None
 
     energy, vehicle, platform = settings.energy, settings.vehicle, settings.platform
     shape = energy.a, energy.c, energy.form
@@ -71,7 +96,7 @@ def load(
     problem = Problem(
         name=settings.name or path.stem,
         line=line,
-        days=tuple(read_demand(folder / name, line, options) for name in settings.demand.file),
+        days=tuple(read_demand(find(name), line, options) for name in settings.demand.file),
         service=_service(settings.service, line, path),
         vehicle=Space(vehicle.seats, vehicle.standing, *energy.vehicle_kj_per_min, *shape),
         platform=Space(platform.free, platform.standing, *energy.platform_kj_per_min, *shape),
@@ -84,7 +109,7 @@ def load(
         given_baseline=trips(settings.service.baseline),
         given_fixed=trips(settings.service.fixed),
         given_others=trips(settings.service.others),
-        gtfs=read_json(folder / gtfs) if gtfs else None,
+        gtfs=read_json(find(gtfs)) if gtfs else None,
         table_options=settings.tables.model_dump(),
     )
     for name, space in ("vehicle", problem.vehicle), ("platform", problem.platform):
@@ -94,12 +119,14 @@ def load(
                 f"e^{space.c * space.crush:.0f} times a2 a person. Lower energy.c or "
                 f"{name}.standing."
             )
+    for doubt in doubts(problem):
+        warnings.warn(doubt, stacklevel=3)
     for day in problem.days:
         if day.same_station:
             warnings.warn(
                 f"{day.name}: {day.same_station:,.10g} passengers whose origin is their "
                 "destination are dropped.",
-                stacklevel=2,
+                stacklevel=3,
             )
     return replace(problem, service=_with_derived_limits(problem, settings.service))
 
@@ -107,12 +134,20 @@ def load(
 def load_timetable(path: str | PathLike[str], problem: Problem) -> Timetable:
     """Read a timetable of the problem's line, with any returns that the problem implies."""
     options = ReadOptions(**problem.table_options)
-    return problem.completed(read_timetable(Path(path), problem.line, options))
+    timetable = problem.completed(read_timetable(reading(Path(path)), problem.line, options))
+    _TIMETABLE_FILES[timetable] = Path(path).absolute()
+    return timetable
+
+
+def files_of(problem: Problem, start: Timetable | None) -> list[Path]:
+    """The files that a search's problem and starting timetable were read from."""
+    file = None if start is None else _TIMETABLE_FILES.get(start)
+    return [*problem.sources, file] if file else [*problem.sources]
 
 
 def read_settings(path: Path, overrides: Mapping[str, Any] | None = None) -> Settings:
     try:
-        content = tomllib.loads(_text(path))
+        content = tomllib.loads(_text(reading(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text and times go in quotes, and paths take /."
@@ -133,9 +168,10 @@ def parse_value(text: str) -> Any:
     return value if isinstance(value, int | float | list | dict | str) else text
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, *, own: bool = False) -> dict[str, Any]:
+    """`own` marks a record that ttopt keeps up to date, and so is no input."""
     try:
-        content = json.loads(_text(path))
+        content = json.loads(_text(path if own else reading(path)))
     except json.JSONDecodeError as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
     if not isinstance(content, dict):

@@ -1,8 +1,8 @@
 """One search, with its folder and its checkpoints."""
 
-import itertools
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,30 +10,50 @@ from typing import Any
 from ttopt.errors import InputError
 from ttopt.model.problem import Problem
 from ttopt.problems.problem_file import load
-from ttopt.runs.checkpoint import Checkpoint, fingerprint, read_checkpoint, write_checkpoint
-from ttopt.runs.run_folder import CHECKPOINT, PROBLEM, begin_run, finish_run
+from ttopt.runs.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from ttopt.runs.fingerprint import fingerprint
+from ttopt.runs.run_folder import (
+    CHECKPOINT,
+    PROBLEM,
+    begin_run,
+    check_folder,
+    check_results,
+    finish_run,
+    numbered,
+)
 from ttopt.search.result import Progress, Snapshot
 from ttopt.search.settings import SearchSettings
 from ttopt.search.solve import search
 from ttopt.simulate.device import resolve_device
-from ttopt.tables.atomic import refuse_existing
 
 SAVE_EVERY_S = 2.0
 Watch = Callable[[Progress], object]
 
 
-def fresh_folder(kind: str) -> Path:
-    """A name under `runs/` that nothing has yet."""
-    stem = f"{kind}-{time.strftime('%Y-%m-%d-%H%M%S')}"
-    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    return next(path for name in names if not (path := Path("runs", name)).exists())
+@contextmanager
+def fresh_folder(kind: str) -> Iterator[Path]:
+    """A new folder under `runs/`. Making it claims its name; it goes again if it stays empty."""
+    parent = Path("runs")
+    had_parent = parent.exists()
+    parent.mkdir(exist_ok=True)
+    for name in numbered(f"{kind}-{time.strftime('%Y-%m-%d-%H%M%S')}"):
+        with suppress(FileExistsError):
+            (parent / name).mkdir(parents=True)
+            break
+    try:
+        yield parent / name
+    finally:
+        with suppress(OSError):
+            (parent / name).rmdir()
+            if not had_parent:
+                parent.rmdir()
 
 
 def run(
     problem: Problem, settings: SearchSettings, folder: Path, force: bool, watch: Watch
 ) -> dict[str, Any]:
     """Search, write the folder, and return the summary."""
-    refuse_existing(folder, force)
+    check_folder(folder, problem, force)
     settings = replace(settings, device=str(resolve_device(settings.device)))
     return _run(problem, settings, folder, watch, None, lambda: begin_run(folder, problem, force))
 
@@ -44,6 +64,7 @@ def resume(
     """Go on from a folder's checkpoint. Only the limits of time and generations may change."""
     saved = read_checkpoint(folder / CHECKPOINT)
     problem = problem or load(folder / PROBLEM)
+    check_results(folder)
     if fingerprint(problem) != saved.problem:
         raise InputError(
             f"The run in {folder} was made on another problem, or its files have changed. "

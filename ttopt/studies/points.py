@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import shutil
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -12,16 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from ttopt.errors import InputError
+from ttopt.inputs import refuse_input
 from ttopt.model.problem import Problem
 from ttopt.problems.problem_copy import resolved_settings
 from ttopt.problems.problem_file import read_json
-from ttopt.runs.checkpoint import fingerprint
-from ttopt.runs.run_folder import read_summary, write_run
+from ttopt.runs.fingerprint import fingerprint
+from ttopt.runs.run_folder import check_folder, check_results, read_summary, write_run
 from ttopt.search.result import Result
 from ttopt.search.settings import SearchSettings
 from ttopt.search.solve import search
 from ttopt.simulate.device import resolve_device
-from ttopt.tables.atomic import refuse_existing, write_json
+from ttopt.tables.atomic import refuse_existing, remove, write_json
 
 FORMAT_VERSION = 1
 PLAN = "study.json"
@@ -94,6 +94,10 @@ def run_points(kind: str, points: Sequence[Point], venue: Venue) -> Study:
     if runs:
         venue.say(f"{len(runs)} of {len(points)} runs are already in {folder}, and are kept.")
     waiting = [point for point in points if point.name not in runs]
+    check_results(folder, [PLAN, *_overviews(kind)])
+    refuse_input(*_outdated(folder, points) if venue.force else ())
+    for point in waiting:
+        check_folder(folder / point.name, point.problem, force=True)
     failures: dict[str, str] = {}
     claimed = False
     with closing(venue.runner(waiting) if waiting else in_turn([])) as outcomes:
@@ -152,22 +156,34 @@ def _kept(folder: Path, kind: str, points: Sequence[Point]) -> dict[str, Summary
 
 def _claim(folder: Path, kind: str, points: Sequence[Point], force: bool) -> None:
     """Clear what is out of date, and only then write down what the run folders will hold."""
-    former = _plan(folder).get("points", {})
-    for name in "summary.json", "report.html", *(f"{was}.csv" for was in ("compare", "sweep")):
-        (folder / name).unlink(missing_ok=True)
-    for inner in folder.iterdir() if force and folder.is_dir() else ():
-        if inner.name in former and inner.is_dir() and not inner.is_symlink():
-            shutil.rmtree(inner)
-    for point in points if force else ():
-        (folder / point.name / "summary.json").unlink(missing_ok=True)
+    remove(
+        *(folder / name for name in _overviews(kind)), *_outdated(folder, points) if force else ()
+    )
     digests = {point.name: point.digest for point in points}
     write_json(folder / PLAN, {"format_version": FORMAT_VERSION, "kind": kind, "points": digests})
+
+
+def _overviews(kind: str) -> list[str]:
+    """The files that sum a study up."""
+    return ["summary.json", "report.html", f"{kind}.csv"]
+
+
+def _outdated(folder: Path, points: Sequence[Point]) -> list[Path]:
+    """What starting again deletes: a former study's runs and table, and these runs' summaries."""
+    plan = _plan(folder)
+    former = [
+        inner
+        for inner in (folder.iterdir() if plan else ())
+        if inner.name == f"{plan.get('kind')}.csv"
+        or (inner.name in plan["points"] and inner.is_dir() and not inner.is_symlink())
+    ]
+    return former + [folder / point.name / "summary.json" for point in points]
 
 
 def _plan(folder: Path) -> dict[str, Any]:
     """The folder's list of points; empty if it has none that this version can read."""
     try:
-        plan = read_json(folder / PLAN)
+        plan = read_json(folder / PLAN, own=True)
     except InputError:
         return {}
     readable = plan.get("format_version") == FORMAT_VERSION and isinstance(plan.get("points"), dict)

@@ -1,13 +1,15 @@
-"""Writing files whole or not at all."""
+"""Writing files whole or not at all. Every output passes here, and none may replace an input."""
 
 import json
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ttopt.errors import InputError
+from ttopt.inputs import refuse_input
 
 
 @contextmanager
@@ -15,10 +17,12 @@ def replacing(path: Path) -> Iterator[Path]:
     """A scratch path to write to, which becomes `path` once the block ends without an error."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
+    refuse_input(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         yield scratch
+        refuse_input(path)  # the block may have read it
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
@@ -33,7 +37,22 @@ def write_json(path: Path, content: Any) -> None:
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
+def remove(*paths: Path) -> None:
+    """Delete files and whole folders, or none of them if one is or holds an input."""
+    refuse_input(*paths)
+    for path in paths:
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+
+
 def refuse_existing(path: Path, force: bool) -> None:
-    """Stop before a file, or a folder with something in it, is overwritten unasked."""
+    """Stop before a file, or a folder with something in it, is overwritten unasked.
+
+    Call it before slow work: it also refuses a file that is an input, whatever `force` says.
+    """
+    if path.is_file():
+        refuse_input(path)
     if not force and (path.is_file() or (path.is_dir() and any(path.iterdir()))):
         raise InputError(f"{path} already exists. Choose another place, or add --force.")
