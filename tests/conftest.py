@@ -30,6 +30,12 @@ def configs():
 
 
 @pytest.fixture
+def no_report(monkeypatch):
+    """Skip the page, which takes longer than these searches."""
+    monkeypatch.setattr("ttopt.report.write_report", lambda folder: folder / "report.html")
+
+
+@pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Run the command in this process, in an empty folder: cli("run", "--json").json()."""
     monkeypatch.chdir(tmp_path)

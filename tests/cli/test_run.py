@@ -22,12 +22,6 @@ def tiny(configs):
     return configs / "tiny/problem.toml"
 
 
-@pytest.fixture
-def no_report(monkeypatch):
-    """Skip the page, which takes longer than these searches."""
-    monkeypatch.setattr("ttopt.report.write_report", lambda folder: folder / "report.html")
-
-
 def test_a_bare_run_optimises_the_example_and_writes_a_whole_folder(cli):
     done = cli("run")
     assert done.status == 0

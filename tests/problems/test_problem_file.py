@@ -1,16 +1,9 @@
-import shutil
-
 import pytest
 
 import ttopt
 from helpers import random_problem
 from ttopt.problems.problem_copy import write_problem
 from ttopt.runs.fingerprint import fingerprint
-
-
-@pytest.fixture
-def path(configs, tmp_path):
-    return shutil.copytree(configs / "tiny", tmp_path / "tiny") / "problem.toml"
 
 
 @pytest.mark.parametrize(
@@ -49,6 +42,16 @@ def test_a_file_saved_by_notepad_reads_the_same(path, encoding):
     expected = fingerprint(ttopt.load(path))
     path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
     assert fingerprint(ttopt.load(path)) == expected
+
+
+@pytest.mark.parametrize(
+    "written", [r"'data\timetable.csv'", r'"data\timetable.csv"', r'".\\data\\timetable.csv"']
+)
+def test_a_path_written_on_windows_opens_anywhere(path, written):
+    (path.parent / "data").mkdir()
+    path.with_name("timetable.csv").rename(path.parent / "data/timetable.csv")
+    path.write_text(path.read_text().replace("fleet = 3", f"baseline = {written}"))
+    assert ttopt.load(path).baseline.up_s.tolist() == [29_400, 30_000, 30_600]
 
 
 def test_overrides_are_read_as_the_file_would_be(path):

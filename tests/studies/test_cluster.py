@@ -30,11 +30,25 @@ def test_a_malformed_address_is_refused(address):
         cluster.on_ray(address)
 
 
-def test_a_task_takes_one_gpu_where_there_is_one_and_it_is_wanted():
-    assert [cluster.gpus_for(device, {"GPU": 4}) for device in ("auto", "cuda", "cpu")] == [1, 1, 0]
-    assert cluster.gpus_for("cuda", {"CPU": 8}) == 0
+@pytest.mark.parametrize(
+    ("device", "cpus", "gpus", "runs", "share"),
+    [
+        ("auto", 4, 1, 10, 0.25),
+        ("auto", 16, 1, 3, 0.333),
+        ("auto", 16, 1, 10, 0),
+        ("cuda", 16, 1, 10, 0.25),
+        ("cuda", 16, 4, 4, 1),
+        ("cuda", 8, 0, 10, 0),
+        ("cpu", 8, 4, 10, 0),
+    ],
+)
+def test_runs_share_a_gpu_and_do_not_queue_for_it(device, cpus, gpus, runs, share):
+    assert cluster.gpus_for(device, {"CPU": cpus, "GPU": gpus}, runs) == share
+
+
+def test_a_cluster_chooses_the_gpu():
     with pytest.raises(InputError, match="--device cuda"):
-        cluster.gpus_for("cuda:1", {"GPU": 4})
+        cluster.gpus_for("cuda:1", {"GPU": 4}, 1)
 
 
 @pytest.fixture
@@ -84,9 +98,9 @@ def test_a_point_that_fails_on_every_worker_does_not_lose_the_others(
 ):
     work = cluster._work
 
-    def stale_for_one(point, version):
+    def stale_for_one(point, version, gpus):
         stale = pickle.loads(point).name == "ga-seed-0"
-        return work(point, "0" if stale else version)
+        return work(point, "0" if stale else version, gpus)
 
     monkeypatch.setattr(cluster, "_work", stale_for_one)
     compare = "compare", tiny, "--method", "ga", "--seeds", 2, "--time-limit", 0.2, "--out", "study"

@@ -3,13 +3,16 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.model.line import DOWN, UP, Line
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,12 @@ class Timetable:
         direction = np.repeat([UP, DOWN], [len(up), len(down)])
         far = len(line.stations) - 1
         return cls(direction, np.concatenate([up, down]), direction * far, (1 - direction) * far)
+
+    def to_frame(self, line: Line) -> "DataFrame":
+        """A row a trip, in the timetable table's columns, with `vehicle` and `departure_s`."""
+        from ttopt.problems.frames import timetable_frame
+
+        return timetable_frame(line, self)
 
     def __len__(self) -> int:
         return len(self.direction)

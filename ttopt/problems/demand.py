@@ -8,16 +8,17 @@ from ttopt.model.arrays import Ints
 from ttopt.model.clock import clock
 from ttopt.model.demand import Demand
 from ttopt.model.line import Line
+from ttopt.problems.given import Given, read_given
 from ttopt.problems.stations import station_indices
-from ttopt.tables import ReadOptions, limits, read_table, write_table
+from ttopt.tables import ReadOptions, limits, write_table
 from ttopt.tables.times import DAY_S
 
 COLUMNS = ("origin", "destination", "start", "end", "passengers")
 
 
-def read_demand(path: Path, line: Line, options: ReadOptions = ReadOptions()) -> Demand:
+def read_demand(given: Given, line: Line, options: ReadOptions = ReadOptions()) -> Demand:
     """Every row of the file, also those whose origin is their destination. There may be none."""
-    table = read_table(path, options, expect=COLUMNS, known=line.stations)
+    table = read_given(given, options, expect=COLUMNS, known=line.stations)
     table.require(*COLUMNS)
     origin = station_indices(table, "origin", line)
     destination = station_indices(table, "destination", line)
@@ -31,7 +32,7 @@ def read_demand(path: Path, line: Line, options: ReadOptions = ReadOptions()) ->
     passengers = table.numbers("passengers", minimum=0)
     problem = f"is above the limit of {limits.MAX_PASSENGERS:,.0f}. Check the cell."
     table.refuse(passengers > limits.MAX_PASSENGERS, "passengers", problem)
-    return Demand(origin, destination, start_s, end_s, passengers, name=Path(path).name)
+    return Demand(origin, destination, start_s, end_s, passengers, name=given.name)
 
 
 def write_demand(path: Path, line: Line, demand: Demand) -> None:

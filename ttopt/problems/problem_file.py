@@ -4,12 +4,12 @@ import codecs
 import json
 import tomllib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from ttopt.errors import InputError, did_you_mean
@@ -23,11 +23,22 @@ from ttopt.model.service import Period, Service
 from ttopt.model.timetable import Timetable
 from ttopt.problems.demand import read_demand
 from ttopt.problems.doubts import doubts
+from ttopt.problems.given import Frame, Given
 from ttopt.problems.run_times import read_run_times
-from ttopt.problems.settings import ServiceSettings, Settings, known_keys, unknown_key, validated
+from ttopt.problems.settings import (
+    ServiceSettings,
+    Settings,
+    known_keys,
+    plain,
+    unknown_key,
+    validated,
+)
 from ttopt.problems.stations import read_stations
 from ttopt.problems.timetable import read_timetable
 from ttopt.tables import ReadOptions, clean_text
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 EXAMPLE = Path(str(files("ttopt_configs") / "yizhuang" / "problem.toml"))
 
@@ -36,6 +47,7 @@ _FROM_WINDOWS = str.maketrans(
     {"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"}
 )
 
+_BY_STATION = "line.turnaround_at_s"
 # Overriding a key takes out the keys that it stands in for.
 _REPLACES = {
     "service.min_headway_s": ("load_factor", "safety_headway_s"),
@@ -55,23 +67,22 @@ def load(
     an optional key out.
     """
     path = EXAMPLE if path is None else Path(path)
-    settings, sources = read_settings(path, overrides), [path.absolute()]
+    return built(read_settings(path, overrides), path)
 
-    def find(name: str) -> Path:
-        found = reading(located(path.parent, name))
-        sources.append(found.absolute())
+
+def built(settings: Settings, path: Path, frames: Mapping[str, Frame] | None = None) -> Problem:
+    """The problem of the settings at `path`. A table is in `frames`, or a file beside it."""
+    sources = [path.absolute()] if frames is None else []
+
+    def file(name: str) -> Path:
+        as_written = path.parent / name
+        found = as_written if as_written.exists() else path.parent / name.translate(_FROM_WINDOWS)
+        sources.append(reading(found).absolute())
         return found
 
-    return replace(built(settings, path, find), sources=tuple(sources))
+    def find(name: str) -> Given:
+        return frames[name] if frames and name in frames else file(name)
 
-
-def located(folder: Path, name: str) -> Path:
-    """The file of that name, also if it is written as on Windows."""
-    return folder / (name if (folder / name).exists() else name.translate(_FROM_WINDOWS))
-
-
-def built(settings: Settings, path: Path, find: Callable[[str], Path]) -> Problem:
-    """The problem of these settings. Messages name them by `path`, and `find` gets the tables."""
     options = ReadOptions(**settings.tables.model_dump())
     line = read_stations(find(settings.line.stations), options)
     run_times, own_s = settings.line.run_times, settings.line.turnaround_at_s
@@ -109,8 +120,9 @@ def built(settings: Settings, path: Path, find: Callable[[str], Path]) -> Proble
         given_baseline=trips(settings.service.baseline),
         given_fixed=trips(settings.service.fixed),
         given_others=trips(settings.service.others),
-        gtfs=read_json(find(gtfs)) if gtfs else None,
+        gtfs=read_json(file(gtfs)) if gtfs else None,
         table_options=settings.tables.model_dump(),
+        sources=tuple(sources),
     )
     for name, space in ("vehicle", problem.vehicle), ("platform", problem.platform):
         if space.c * space.crush > 30:
@@ -131,9 +143,11 @@ def built(settings: Settings, path: Path, find: Callable[[str], Path]) -> Proble
     return replace(problem, service=_with_derived_limits(problem, settings.service))
 
 
-def load_timetable(path: str | PathLike[str], problem: Problem) -> Timetable:
-    """Read a timetable of the problem's line, with any returns that the problem implies."""
+def load_timetable(path: "str | PathLike[str] | DataFrame", problem: Problem) -> Timetable:
+    """Read a file or DataFrame of trips, and add any returns that the problem implies."""
     options = ReadOptions(**problem.table_options)
+    if not isinstance(path, str | PathLike):
+        return problem.completed(read_timetable(Frame.of("timetable", path), problem.line))
     timetable = problem.completed(read_timetable(reading(Path(path)), problem.line, options))
     _TIMETABLE_FILES[timetable] = Path(path).absolute()
     return timetable
@@ -193,13 +207,18 @@ def _text(path: Path) -> str:
 
 
 def _override(content: dict[str, Any], key: str, value: Any) -> None:
-    if key not in known_keys():
+    if key.startswith(f"{_BY_STATION}."):
+        *names, leaf = key.split(".", 2)
+    elif key in known_keys():
+        *names, leaf = key.split(".")
+    else:
         raise InputError(f"Cannot override: {unknown_key(key)}")
-    name, _, leaf = key.rpartition(".")
-    table = content.setdefault(name, {}) if name else content
+    table = content
+    for name in names:
+        table = table.setdefault(name, {}) if isinstance(table, dict) else table
     if not isinstance(table, dict):
         return  # validation reports it
-    value = parse_value(value) if isinstance(value, str) else value
+    value = parse_value(value) if isinstance(value, str) else plain(value)
     if value is None:
         table.pop(leaf, None)
         return

@@ -6,26 +6,27 @@ import numpy as np
 
 from ttopt.model.clock import clock
 from ttopt.model.line import DIRECTIONS, UP, Line, Timing
+from ttopt.problems.given import Given, read_given
 from ttopt.problems.stations import station_indices
-from ttopt.tables import ReadOptions, limits, read_table, write_table
+from ttopt.tables import ReadOptions, limits, write_table
 
 COLUMNS = ("direction", "start", "station", "dwell_s", "run_s")
 
 
 def read_run_times(
-    path: Path, line: Line, options: ReadOptions = ReadOptions()
+    given: Given, line: Line, options: ReadOptions = ReadOptions()
 ) -> tuple[Timing, ...]:
     """A row gives a station's dwell, and the run from it to the next in that direction.
 
     It holds from `start` until the direction's next start. What is left out is as usual.
     """
-    table = read_table(path, options, expect=COLUMNS, known=line.stations)
+    table = read_given(given, options, expect=COLUMNS, known=line.stations)
     table.require(*COLUMNS)
     words = np.array([word.casefold() for word in table.text("direction")], dtype=str)
     table.refuse(~np.isin(words, DIRECTIONS), "direction", 'is unknown. Write "up" or "down".')
     direction, start_s = (words == "down").astype(np.int64), table.clocks("start")
     station = station_indices(table, "station", line)
-    dwell_s, run_s = (table.integers(name, minimum=-1, empty=-1) for name in COLUMNS[3:])
+    dwell_s, run_s = (table.integers(name, empty=-1) for name in COLUMNS[3:])
     for name, values, least in ("dwell_s", dwell_s, 0), ("run_s", run_s, 1):
         wrong = ~table.is_empty(name) & ((values < least) | (values > limits.LONGEST_RUN_S))
         table.refuse(wrong, name, f"is not from {least} to {limits.LONGEST_RUN_S:,} seconds.")
@@ -52,11 +53,12 @@ def write_run_times(path: Path, line: Line) -> None:
         way, changed = timing.direction, []
         dwells_s, runs_s = _usual(line, way)
         order = line.routes[way].stations.tolist()
-        for here in order[:-1]:
-            dwell_s, run_s = timing.dwell_s[here], timing.run_s[here - way]
+        for here in order:
+            dwell_s, link = timing.dwell_s[here], here - way
+            differs = here != order[-1] and timing.run_s[link] != runs_s[link]
             own = (
                 dwell_s if dwell_s != dwells_s[here] else None,
-                run_s if run_s != runs_s[here - way] else None,
+                timing.run_s[link] if differs else None,
             )
             changed += [(line.stations[here], *own)] * (own != (None, None))
         when = DIRECTIONS[way], clock(timing.start_s)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import time
+from os import PathLike, fspath
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -36,7 +37,20 @@ def _rising(rates: tuple[float, float, float]) -> tuple[float, float, float]:
     return rates
 
 
+def _pair(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError('write each as a start and an end, as in [["07:00", "09:00"]]')
+    return value
+
+
+def _onwards(span: tuple[int, int]) -> tuple[int, int]:
+    if span[1] <= span[0]:
+        raise ValueError(f"{clock(span[1])} is not after {clock(span[0])}")
+    return span
+
+
 Clock = Annotated[int, BeforeValidator(_clock)]
+Span = Annotated[tuple[Clock, Clock], BeforeValidator(_pair), AfterValidator(_onwards)]
 Count = Annotated[int, Field(gt=0, le=20_000), BeforeValidator(no_bool)]
 Amount = Annotated[float, Field(ge=0, le=1e9), BeforeValidator(no_bool)]
 Rates = Annotated[tuple[Amount, Amount, Amount], AfterValidator(_rising)]
@@ -61,7 +75,7 @@ class DemandSettings(Section):
     scale: Amount = 1.0
     time_is: Literal["entry", "exit"] = "entry"
     shape: Literal["steps", "smooth"] = "steps"
-    rush_hours: list[tuple[Clock, Clock]] | None = None
+    rush_hours: list[Span] | None = None
 
 
 class PeriodSettings(Section):
@@ -180,6 +194,17 @@ def known_keys() -> list[str]:
     return keys
 
 
+def plain(value: Any) -> Any:
+    """A copy as TOML would give it, of a value that may hold NumPy's types, tensors or paths."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(inner) for key, inner in value.items() if inner is not None}
+    if isinstance(value, list | tuple):
+        return [plain(inner) for inner in value]
+    if isinstance(value, PathLike):
+        return fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def validated(content: Mapping[str, Any], source: str) -> Settings:
     """The settings, or an InputError that lists every fault in them."""
     try:
@@ -213,6 +238,8 @@ def _explain(fault: Mapping[str, Any]) -> str:
         return f'{key} is still "{FILL_IN}". Put its value in the file, or use --set {key}=VALUE.'
     if fault["type"] == "model_type":
         return f"{key} is {value!r}, but must be a table: [{key}]."
+    if fault["type"] == "list_type" and isinstance(value, dict):
+        return f"{key} is a list of tables. Head each with [[{key}]], in double brackets."
     if isinstance(value, dict):
         return f"[{key}]: {reason}."
     return f"{key} is {value!r}: {reason}."

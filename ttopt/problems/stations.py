@@ -8,15 +8,16 @@ import numpy as np
 from ttopt.errors import InputError, did_you_mean
 from ttopt.model.arrays import Ints
 from ttopt.model.line import Line
-from ttopt.tables import ReadOptions, Table, clean_text, limits, quote, read_table, write_table
+from ttopt.problems.given import Given, read_given
+from ttopt.tables import ReadOptions, Table, clean_text, limits, quote, write_table
 
 COLUMNS = ("station", "dwell_up_s", "dwell_down_s", "run_up_s", "run_down_s")
 _TOTALS = {"total", "totals", "grand total", "sum", "合计", "总计"}
 
 
-def read_stations(path: Path, options: ReadOptions = ReadOptions()) -> Line:
+def read_stations(given: Given, options: ReadOptions = ReadOptions()) -> Line:
     """The line, with a turnaround of 0. Times are whole seconds, and runs are above 0."""
-    table = read_table(path, options, expect=COLUMNS)
+    table = read_given(given, options, expect=COLUMNS)
     table.require(*COLUMNS)
     fix = "Give one line, with one row for each station."
     limits.refuse_above(limits.MAX_STATIONS, len(table), "stations", table.name, fix)

@@ -1,9 +1,9 @@
 """The timetable table: one row a trip."""
 
 import warnings
-from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from ttopt.model.clock import clock
 from ttopt.model.fleet import vehicles
 from ttopt.model.line import DIRECTIONS, DOWN, UP, Line
 from ttopt.model.timetable import Timetable
+from ttopt.problems.given import Given, read_given
 from ttopt.problems.stations import station_indices
-from ttopt.tables import ReadOptions, Table, header_key, limits, read_table, write_table
+from ttopt.tables import ReadOptions, Table, header_key, limits, write_table
 from ttopt.tables.times import DAY_S
 
 COLUMNS = ("departure", "direction", "from", "to")
@@ -22,13 +23,13 @@ _NOT_GIVEN = -1
 _SMALL_HOURS_S, _EVENING_S = 3 * 3600, 21 * 3600
 
 
-def read_timetable(path: Path, line: Line, options: ReadOptions = ReadOptions()) -> Timetable:
+def read_timetable(given: Given, line: Line, options: ReadOptions = ReadOptions()) -> Timetable:
     """Exactly the trips of the file, in its order: no return trips are added.
 
     A trip with no direction takes it from `from` and `to`, and is otherwise up. An empty `from`
     or `to` is the terminal.
     """
-    table = read_table(path, options, expect=COLUMNS, known=line.stations)
+    table = read_given(given, options, expect=COLUMNS, known=line.stations)
     table.require("departure")
     limits.refuse_above(limits.MAX_TRIPS, len(table), "trips", table.name, "Give one day's trips.")
     if not len(table):
@@ -51,18 +52,22 @@ def read_timetable(path: Path, line: Line, options: ReadOptions = ReadOptions())
 
 
 def write_timetable(path: Path, line: Line, timetable: Timetable, *, vehicle: bool = True) -> None:
-    """Write the up trips and then the down trips, each in order of time."""
+    columns = timetable_columns(line, timetable, vehicle=vehicle)
+    needless = ["departure_s"] + ([] if timetable.is_short(line).any() else ["from", "to"])
+    write_table(path, {name: cells for name, cells in columns.items() if name not in needless})
+
+
+def timetable_columns(line: Line, timetable: Timetable, *, vehicle: bool = True) -> dict[str, Any]:
+    """The up trips and then the down trips, each in order of time."""
     order = np.lexsort((timetable.departure_s, timetable.direction))
-    columns: dict[str, Iterable[object]] = {
+    return {
         "direction": [DIRECTIONS[direction] for direction in timetable.direction[order]],
         "departure": [clock(time_s, seconds=True) for time_s in timetable.departure_s[order]],
+        **({"vehicle": vehicles(line, timetable)[order]} if vehicle else {}),
+        "from": [line.stations[station] for station in timetable.first[order]],
+        "to": [line.stations[station] for station in timetable.last[order]],
+        "departure_s": timetable.departure_s[order],
     }
-    if vehicle:
-        columns["vehicle"] = vehicles(line, timetable)[order]
-    if timetable.is_short(line).any():
-        columns["from"] = [line.stations[station] for station in timetable.first[order]]
-        columns["to"] = [line.stations[station] for station in timetable.last[order]]
-    write_table(path, columns)
 
 
 def _directions(table: Table, first: Ints, last: Ints, far: int) -> Ints:

@@ -16,6 +16,7 @@ import numpy as np
 from ttopt.errors import InputError
 from ttopt.inputs import input_at, protected, refuse_input
 from ttopt.model.arrays import Floats
+from ttopt.model.framed import Framed
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 from ttopt.problems.problem_copy import file_names, resolved_settings, write_problem
@@ -38,7 +39,7 @@ HISTORY = ("generation", "seconds", "evaluations", "cost")
 
 
 @dataclass(frozen=True, eq=False)
-class StoredRun:
+class StoredRun(Framed):
     folder: Path
     problem: Problem
     timetable: Timetable

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
+from ttopt.model.framed import Framed
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 from ttopt.search.method import State
@@ -32,7 +33,7 @@ class Snapshot:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
+class Result(Framed):
     problem: Problem
     settings: SearchSettings
     timetable: Timetable

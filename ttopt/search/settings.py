@@ -1,5 +1,6 @@
 """What a search is asked to do."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,16 @@ from ttopt.simulate.objective import DAYS, OBJECTIVES
 METHODS = ("ga", "paper-ga", "gradient", "exact")
 ENGINES = ("auto", "torch")
 MAX_POPULATION = 1_000_000
+# Settings are stored as JSON, so NumPy's numbers and torch's devices become Python's own types.
+_KINDS = {"device": str, "cold": bool, "time_limit": float}
+_KINDS |= dict.fromkeys(["seed", "population", "generations"], int)
+
+
+def _as(kind: type, name: str, value: Any) -> Any:
+    with suppress(TypeError, ValueError, OverflowError):
+        if kind is not int or int(value) == value:
+            return kind(value)
+    raise InputError(f"{name} is {value!r}. Give a {'whole ' * (kind is int)}number.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +40,13 @@ class SearchSettings:
     generations: int | None = None
 
     def __post_init__(self) -> None:
+        for name, kind in _KINDS.items():
+            if (value := getattr(self, name)) is not None or name == "seed":
+                object.__setattr__(self, name, _as(kind, name, value))
+        if not isinstance(self.start, Timetable | None):
+            raise InputError(
+                f"start is a {type(self.start).__name__}. Give a Timetable: see load_timetable."
+            )
         choice("method", self.method, METHODS)
         choice("objective", self.objective, OBJECTIVES)
         choice("engine", self.engine, ENGINES)

@@ -4,6 +4,7 @@ A task gets its problem and sends back its result, so workers need none of the d
 """
 
 import logging
+import math
 import os
 import pickle
 import socket
@@ -11,6 +12,7 @@ import sys
 import warnings
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -23,6 +25,7 @@ from ttopt.studies.points import Outcome, Point, Runner, attempt
 
 RETRIES = 3  # of a point whose worker dies
 CONNECT_S = 10
+RUNS_PER_GPU = 4  # each is a process, which takes some of the card's memory for itself
 _QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
 _LOCAL_ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -75,24 +78,33 @@ def connected(address: str) -> Iterator[Any]:
         yield ray
 
 
-def gpus_for(device: str, resources: Mapping[str, float]) -> int:
-    """The GPUs that a task asks for: one, if the cluster has any and the search can use it."""
+def gpus_for(device: str, resources: Mapping[str, float], runs: int) -> float:
+    """The share of a GPU that each run asks for, so that runs go side by side on one.
+
+    `auto` takes none if more runs can go at once on the cores alone.
+    """
     if device.startswith("cuda:"):
         raise InputError(
             f"On a cluster Ray chooses each run's GPU. Use --device cuda, not {device}."
         )
-    return int(device in ("auto", "cuda") and resources.get("GPU", 0) >= 1)
+    gpus = int(resources.get("GPU", 0))
+    if not gpus or device not in ("auto", "cuda"):
+        return 0
+    sharing = math.ceil(min(runs, max(resources.get("CPU", 1), 1)) / gpus)
+    if device == "auto" and sharing > RUNS_PER_GPU:
+        return 0
+    return 1000 // min(sharing, RUNS_PER_GPU) / 1000  # rounded down, so that the shares fit
 
 
 def _outcomes(
     address: str, points: Sequence[Point]
 ) -> Generator[tuple[Point, Outcome], None, None]:
     with connected(address) as ray:
-        gpus = gpus_for(points[0].settings.device, ray.cluster_resources())
+        gpus = gpus_for(points[0].settings.device, ray.cluster_resources(), len(points))
         task = ray.remote(num_cpus=1, num_gpus=gpus, max_retries=RETRIES)(_work)
         ours = version("ttopt-metro")
         # As plain bytes, since Ray would hand arrays over read-only.
-        running = {task.remote(pickle.dumps(point), ours): point for point in points}
+        running = {task.remote(pickle.dumps(point), ours, gpus): point for point in points}
         lost = []
         while running:
             [done], _ = ray.wait(list(running))
@@ -112,11 +124,17 @@ def _outcomes(
         )
 
 
-def _work(point: bytes, drivers_version: str) -> bytes:
+def _work(point: bytes, drivers_version: str, gpus: float) -> bytes:
     if (ours := version("ttopt-metro")) != drivers_version:
         raise RuntimeError(f"A worker has ttopt-metro {ours}.")
+    asked = pickle.loads(point)
+    device = asked.settings.device
+    if device == "auto" and not gpus:  # Ray may leave a card in sight that it has not given us
+        device = "cpu"
     with warnings.catch_warnings(record=True) as caught:
-        outcome = attempt(pickle.loads(point))
+        outcome = attempt(replace(asked, settings=replace(asked.settings, device=device)))
+    if not isinstance(outcome, InputError):
+        outcome = replace(outcome, settings=asked.settings)
     return pickle.dumps((outcome, [str(warning.message) for warning in caught]))
 
 

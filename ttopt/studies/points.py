@@ -25,6 +25,7 @@ from ttopt.tables.atomic import refuse_existing, remove, write_json
 
 FORMAT_VERSION = 1
 PLAN = "study.json"
+_UNSAID = ("engine", "auto"), ("shape", "steps")
 
 Summary = dict[str, Any]
 Outcome = Result | InputError
@@ -46,8 +47,15 @@ class Point:
 
     @property
     def described(self) -> dict[str, Any]:
-        """What its run's summary holds under `settings`."""
-        return {"search": self.settings.plain(), "problem": resolved_settings(self.problem)}
+        """What its run's summary holds under `settings`, in short."""
+        return _short({"search": self.settings.plain(), "problem": resolved_settings(self.problem)})
+
+
+def _short(settings: Any) -> Any:
+    """Settings without the defaults that not every version writes out."""
+    if not isinstance(settings, dict):
+        return settings
+    return {key: _short(value) for key, value in settings.items() if (key, value) not in _UNSAID}
 
 
 Runner = Callable[[Sequence[Point]], Generator[tuple[Point, Outcome], None, None]]
@@ -141,7 +149,7 @@ def _kept(folder: Path, kind: str, points: Sequence[Point]) -> dict[str, Summary
             if (
                 point is None
                 or point.digest != plan["points"][name]
-                or point.described != summary.get("settings")
+                or point.described != _short(summary.get("settings"))
                 or summary["stopped"] == "interrupted"
             ):
                 fault = "was made with another problem, other settings or another version of ttopt"
