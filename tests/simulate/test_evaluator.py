@@ -25,7 +25,11 @@ def test_the_kernel_and_the_tensors_agree(seed, objective, days):
     problem = random_problem(seed)
     population = departures([any_timetable(problem, seed + i) for i in range(6)])
     cost = ttopt.Evaluator(problem, objective, days=days)
-    assert cost(population).tolist() == pytest.approx(cost(population.double()).tolist(), rel=1e-5)
+    expected = pytest.approx(cost(population).tolist(), rel=1e-5)
+    for dense in False, True:
+        tensors = ttopt.Evaluator(problem, objective, days=days, engine="torch", dense=dense)
+        assert tensors(population).tolist() == expected
+        assert tensors(population.double()).tolist() == expected
 
 
 @given(seeds, st.booleans())
@@ -135,7 +139,7 @@ def test_chunks_change_neither_costs_nor_gradients(monkeypatch):
 
 
 def test_chunks_are_halved_until_they_fit(monkeypatch):
-    problem, sizes, forward = random_problem(1), [], scan.Scan.forward
+    problem, sizes, forward = random_problem(1), [], scan.Scan.__call__
     times = departures([any_timetable(problem, i) for i in range(16)], torch.float64)
     expected = ttopt.Evaluator(problem)(times)
 
@@ -145,7 +149,7 @@ def test_chunks_are_halved_until_they_fit(monkeypatch):
             raise torch.OutOfMemoryError("CUDA out of memory")
         return forward(self, cells)
 
-    monkeypatch.setattr(scan.Scan, "forward", small_device)
+    monkeypatch.setattr(scan.Scan, "__call__", small_device)
     torch.testing.assert_close(ttopt.Evaluator(problem)(times), expected)
     assert sizes == [16, 8, 4, 4, 4, 4]
 

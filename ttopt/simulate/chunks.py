@@ -7,9 +7,15 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from ttopt.simulate.device import out_of_memory, working_bytes
+from ttopt.errors import lacks_memory
+from ttopt.simulate.device import working_bytes
 
-Score = Callable[[Tensor], Tensor]
+Score = Callable[..., Tensor]  # of some departures, and of tensors that they all share
+
+
+def transformed() -> bool:
+    """Whether torch.func is at work. It hides the tensors' values, and cannot go in chunks."""
+    return torch._C._are_functorch_transforms_active()
 
 
 class Chunker:
@@ -25,32 +31,62 @@ class Chunker:
         days: int,
         dtype: torch.dtype,
         bytes_each: Callable[[bool], int],
+        *shared: Tensor,
     ) -> Tensor:
-        """`score(departures)`. `bytes_each(gradient)` tells what one timetable needs."""
+        """`score(departures, *shared)`. `bytes_each(gradient)` tells what one timetable needs."""
+        inputs = departures, *shared
+        if transformed():
+            return score(*inputs)
 
-        def forward(times: Tensor) -> Tensor:
-            costs = times.new_zeros(len(times), days, dtype=dtype)
-            return self._filled(costs, lambda part: score(times[part]), bytes_each(False))
+        def forward() -> Tensor:
+            costs = departures.new_zeros(len(departures), days, dtype=dtype)
 
-        def backward(times: Tensor, weights: Tensor) -> Tensor:
-            def gradient(part: slice) -> Tensor:
-                with torch.enable_grad():
-                    leaf = times[part].detach().requires_grad_()
-                    return torch.autograd.grad(score(leaf), leaf, weights[part])[0]
+            def work(part: slice) -> None:
+                costs[part] = score(departures[part], *shared)
 
-            return self._filled(torch.zeros_like(times), gradient, bytes_each(True))
+            self._each_part(work, departures, bytes_each(False))
+            return costs
 
-        if not (departures.requires_grad and torch.is_grad_enabled()):
-            return forward(departures)
+        def both(weights: Tensor) -> tuple[Tensor, list[Tensor | None]]:
+            costs = torch.zeros_like(weights)
+            slopes = [torch.zeros_like(each) if each.requires_grad else None for each in inputs]
+
+            @torch.enable_grad()
+            def work(part: slice) -> None:
+                own = departures[part], *shared
+                leaves = [each.detach().requires_grad_(each.requires_grad) for each in own]
+                scored = score(*leaves)
+                scored.backward(weights[part])
+                costs[part] = scored.detach()
+                for total, leaf in zip(slopes, leaves, strict=True):
+                    if total is not None and leaf.grad is not None:
+                        (total[part] if leaf is leaves[0] else total).add_(leaf.grad)
+
+            self._each_part(work, departures, bytes_each(True))
+            return costs, slopes
+
+        if not (torch.is_grad_enabled() and any(each.requires_grad for each in inputs)):
+            return forward()
         need = len(departures) * bytes_each(True)
         if 0 < need <= self._spare(departures.device):
             try:
-                return score(departures)
+                return score(*inputs)
             except RuntimeError as error:
-                if not out_of_memory(error):
+                if not lacks_memory(error):
                     raise
                 self._bytes[departures.device] = need // 2
-        costs: Tensor = _Recomputed.apply(departures, forward, backward)  # type: ignore[no-untyped-call]
+        if days > 1 or any(each.requires_grad for each in shared):
+            costs: Tensor = _Graphless.apply(forward, lambda weights: both(weights)[1], *inputs)
+            return costs
+        # One cost a timetable: its gradient takes no more room than it does, so find that now.
+        with torch.no_grad():
+            found, (own, *rest) = both(departures.new_ones(len(departures), 1, dtype=dtype))
+
+        def scaled(weights: Tensor) -> list[Tensor | None]:
+            assert own is not None
+            return [own * weights.view(-1, *[1] * (own.ndim - 1)), *rest]
+
+        costs = _Graphless.apply(found.clone, scaled, *inputs)
         return costs
 
     def _spare(self, device: torch.device) -> int:
@@ -58,22 +94,22 @@ class Chunker:
             self._bytes[device] = working_bytes(device)
         return self._bytes[device]
 
-    def _filled(self, result: Tensor, work: Callable[[slice], Tensor], bytes_each: int) -> Tensor:
-        """Fill `result` a chunk at a time, halving the chunks when memory runs out."""
+    def _each_part(self, work: Callable[[slice], None], rows: Tensor, bytes_each: int) -> None:
+        """Work on a chunk of the rows at a time, halving the chunks when memory runs out."""
         done = 0
-        while done < len(result):
-            size = min(max(self._spare(result.device) // bytes_each, 1), len(result) - done)
+        while left := len(rows) - done:
+            parts = -(-left // max(self._spare(rows.device) // bytes_each, 1))
+            size = -(-left // parts)
             try:
-                result[done : done + size] = work(slice(done, done + size))
+                work(slice(done, done + size))
                 done += size
             except RuntimeError as error:
-                if size == 1 or not out_of_memory(error):
+                if size == 1 or not lacks_memory(error):
                     raise
-                self._bytes[result.device] = size // 2 * bytes_each
-        return result
+                self._bytes[rows.device] = size // 2 * bytes_each
 
 
-class _Recomputed(torch.autograd.Function):
+class _Graphless(torch.autograd.Function):
     """Keeps no graph between the passes.
 
     torch's own checkpointing keeps each chunk's nodes, and those small blocks stop the allocator
@@ -81,12 +117,13 @@ class _Recomputed(torch.autograd.Function):
     """
 
     @staticmethod
-    def forward(ctx: Any, times: Tensor, forward: Score, backward: Callable[..., Tensor]) -> Tensor:
-        ctx.save_for_backward(times)
-        ctx.recompute = backward
-        return forward(times)
+    def forward(ctx: Any, forward: Score, backward: Callable[..., Any], *inputs: Tensor) -> Tensor:
+        ctx.save_for_backward(*inputs)
+        ctx.slopes = backward
+        return forward()
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, weights: Tensor) -> tuple[Tensor, None, None]:
-        return ctx.recompute(ctx.saved_tensors[0], weights), None, None
+    def backward(ctx: Any, weights: Tensor) -> tuple[Tensor | None, ...]:
+        _ = ctx.saved_tensors  # raises if an input was changed in place
+        return None, None, *ctx.slopes(weights)

@@ -46,9 +46,3 @@ def working_bytes(device: torch.device) -> int:
     if device.type == "cuda":
         return torch.cuda.mem_get_info(device)[0] // 2
     return CPU_BYTES if device.type == "cpu" else SHARED_BYTES
-
-
-def out_of_memory(error: RuntimeError) -> bool:
-    """Whether an allocation failed. Only CUDA has an exception type for it."""
-    words = "out of memory", "can't allocate memory"
-    return isinstance(error, torch.OutOfMemoryError) or any(w in str(error) for w in words)

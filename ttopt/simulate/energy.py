@@ -17,14 +17,18 @@ def kj_per_min(space: Space, people: Tensor) -> Tensor:
     return space.a0 * people + excess(space, people - space.free)
 
 
-def excess(space: Space, over: Tensor) -> Tensor:
-    """E(n) − a0 n, from the number of people over the free places."""
-    over = over.relu()
-    crowded = (over - space.standing).relu()
-    growing = crowded.clamp(max=space.crush)
-    grown = torch.expm1(space.c * growing)
-    standing = softplus(over - crowded, beta=space.a, threshold=30) - math.log(2) / space.a
-    total = (space.a1 - space.a0) * standing + space.a2 * (
-        grown / space.c + (grown + 1) * (crowded - growing)
-    )
+def excess(space: Space, over: Tensor, crush: bool = True) -> Tensor:
+    """E(n) − a0 n, from the number of people over the free places.
+
+    Without `crush`, the caller knows that they all find standing room.
+    """
+    over = standing = over.relu()
+    if crush:
+        crowded = (over - space.standing).relu_()
+        standing, beyond = over - crowded, (crowded - space.crush).relu_()
+    total = softplus(standing, beta=space.a, threshold=30).sub_(math.log(2) / space.a)
+    total = total * (space.a1 - space.a0)
+    if crush:
+        grown = torch.expm1((crowded - beyond).mul_(space.c))
+        total = total + space.a2 * beyond.add(grown, alpha=1 / space.c).addcmul(grown, beyond)
     return total - space.a0 * over if space.form == "eq4" else total

@@ -1,20 +1,25 @@
 """The cost of a population of timetables."""
 
-from functools import cached_property, partial
+from collections.abc import Callable
+from functools import cached_property
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ttopt.errors import InputError, choice
 from ttopt.model.problem import Problem
-from ttopt.simulate.chunks import Chunker
+from ttopt.simulate.chunks import transformed
 from ttopt.simulate.device import resolve_device, resolve_dtype
+from ttopt.simulate.engine import Engine
 from ttopt.simulate.fused import Fused
 from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import Objective
-from ttopt.simulate.scan import Scan
+from ttopt.simulate.pairs import Pairs
+from ttopt.simulate.turning import checked_ends
 
 ENGINES = ("auto", "torch")
+SHAPES = {"demand_scale": [], "vehicle_kj_per_min": [3], "platform_kj_per_min": [3]}
 
 
 class Evaluator(nn.Module):
@@ -22,14 +27,18 @@ class Evaluator(nn.Module):
 
     Departures are [population, trips] for round trips, given by their up departures, or
     [population, 2, trips] for the up and the down departures. They need not be in order. A trip
-    outside its window carries nobody, so pad a row that has fewer trips with −1.
+    outside its window carries nobody, so pad a row that has fewer trips with −1. The problem's
+    fixed trips and other routes' trips are added. No service rule is checked.
 
-    Integers on the step grid take the fastest path. Floats may lie anywhere, and the cost is
-    differentiable in them almost everywhere. No service rule is checked.
+    Integers on the step grid take the fastest path: on the CPU a Numba kernel, unless `engine` is
+    "torch". Floats may lie anywhere, and the cost is differentiable in them almost everywhere.
 
     Arrivals are tabulated at least every `cell_s` seconds. Shorten it for demand that changes
-    sharply within a minute.
+    sharply within a minute. With `dense` the tensors skip no work, and so never wait for the
+    device. By default only floats on a GPU do so.
     """
+
+    _like: Tensor  # empty: it follows the module to its device and dtype
 
     def __init__(
         self,
@@ -41,93 +50,134 @@ class Evaluator(nn.Module):
         dtype: torch.dtype | None = None,
         cell_s: int = 60,
         engine: str = "auto",
+        dense: bool | None = None,
     ) -> None:
         super().__init__()
         target = resolve_device(device)
-        self.problem, self.engine = problem, choice("engine", engine, ENGINES)
+        self.problem, self.engine, self.dense = problem, choice("engine", engine, ENGINES), dense
         self._objective = Objective.of(problem, objective, days)
         self._grid = Grid.of(problem, cell_s)
-        dtype = resolve_dtype(target, dtype)
-        self._scan = Scan(self._grid, self._objective, problem.capacity, dtype).to(target)
-        self._chunker = Chunker()
+        like = torch.empty(0, dtype=resolve_dtype(target, dtype), device=target)
+        self.register_buffer("_like", like, persistent=False)
+        self._built: Engine | None = None
+        if self.tensors_only:
+            self._tensors()
 
     @property
     def device(self) -> torch.device:
-        return self._scan.arrived.device
+        return self._like.device
 
     @property
     def dtype(self) -> torch.dtype:
-        return self._scan.arrived.dtype
+        return self._like.dtype
 
     @property
     def tensors_only(self) -> bool:
         """Whether the Numba kernel is never called: by choice, or off the CPU."""
         return self.engine == "torch" or self.device.type != "cpu"
 
-    def forward(self, departures: Tensor) -> Tensor:
-        return self._over_days(self.each_day(departures))
-
-    def each_day(self, departures: Tensor) -> Tensor:
-        """The cost on each day of demand, [population, days]."""
-        departures = self._checked(departures)
-        tied = self.problem.service.round_trip or departures.shape[1] == 2
-        if departures.is_floating_point() or self.tensors_only or not tied:
-            return self._in_chunks(departures)
-        scored, skipped = self._fused.score(departures.numpy())
-        costs = torch.from_numpy(scored).to(self.dtype)
-        if skipped.any():
-            off_grid = torch.from_numpy(skipped)
-            costs[off_grid] = self._in_chunks(departures[off_grid])
-        return costs
-
-    @cached_property
-    def _fused(self) -> Fused:
-        return Fused(self.problem, self._grid, self._objective)
-
-    def _over_days(self, costs: Tensor) -> Tensor:
+    def forward(
+        self, departures: Tensor, ends: Tensor | None = None, **varied: Tensor | None
+    ) -> Tensor:
+        """The days' mean cost, or the worst day's. It takes what `each_day` takes."""
+        costs = self.each_day(departures, ends, **varied)
         if costs.shape[1] == 1:
             return costs[:, 0]
         return costs.amax(1) if self._objective.worst_day else costs.mean(1)
 
+    def each_day(
+        self, departures: Tensor, ends: Tensor | None = None, **varied: Tensor | None
+    ) -> Tensor:
+        """The cost on each day of demand, [population, days].
+
+        `ends` [population, 2, trips, 2] gives each trip its own first and last station.
+        `demand_scale` [] multiplies the problem's demand. `vehicle_kj_per_min` and
+        `platform_kj_per_min` [3] replace its rates. Gradients reach all three.
+        """
+        resolve_dtype(self.device, self.dtype)
+        departures = self._checked(departures)
+        ends = None if ends is None else checked_ends(self.problem, departures, ends)
+        given = {name: self._varied(name, x) for name, x in varied.items() if x is not None}
+        tied = self.problem.service.round_trip or departures.shape[1] == 2
+        plain = tied and not (given or departures.is_floating_point() or transformed())
+        if self.tensors_only or not plain:
+            return self._tensors()(departures, ends, given, self.dense)
+        kernel = kernel_of(self)
+        scored, skipped = kernel.score(departures.numpy(), None if ends is None else ends.numpy())
+        costs = torch.from_numpy(scored).to(self.dtype)
+        if skipped.any():
+            off_grid = torch.from_numpy(skipped)
+            ends = None if ends is None else ends[off_grid]
+            costs[off_grid] = self._tensors()(departures[off_grid], ends, {}, self.dense)
+        return costs
+
+    @cached_property
+    def _fused(self) -> Fused:
+        return Fused(self.problem, self._grid, self._objective, fill=False)
+
+    @torch.inference_mode(False)
+    def _tensors(self) -> Engine:
+        """Built afresh from the grid when the module has moved, so that no cast loses digits."""
+        place = self.device, self.dtype
+        if self._built is None or (self._built.device, self._built.dtype) != place:
+            self._built = Engine(self.problem, self._grid, self._objective, *place)
+        return self._built
+
     def _checked(self, departures: Tensor) -> Tensor:
         """The departures on this device, as [population, 1 or 2, trips]."""
-        departures = torch.as_tensor(departures)
+        departures = _tensor(departures)
         if departures.ndim != 2 and (departures.ndim != 3 or departures.shape[1] != 2):
             raise InputError(
                 f"Departures have shape {list(departures.shape)}. Expected [population, trips] "
                 "or [population, 2, trips]; for one timetable, pass departures[None]."
             )
-        if departures.is_floating_point() and departures.element_size() < 4:
+        if not departures.is_floating_point():
+            departures = departures.long()
+        elif departures.element_size() < 4:
             raise InputError(f"{departures.dtype} cannot hold a day's seconds. Use torch.float32.")
         if not departures.shape[-1]:
             departures = departures.new_full((*departures.shape[:-1], 1), -1)
         if departures.dtype == torch.float64 and self.device.type == "mps":
-            departures = departures.float()
+            departures = _single(departures)
         departures = departures.to(self.device)
         return departures[:, None] if departures.ndim == 2 else departures
 
-    def _in_chunks(self, departures: Tensor) -> Tensor:
-        each = partial(self._scan.bytes_per_timetable, departures.shape[2])
-        return self._chunker.costs(
-            self._scanned, departures, len(self.problem.days), self.dtype, each
-        )
-
-    def _scanned(self, departures: Tensor) -> Tensor:
-        service = self.problem.service
-        up, down = departures[:, 0], departures[:, -1]
-        if departures.shape[1] == 1:  # padding has no return
-            down = torch.where(up < 0, up, up + self.problem.line.leg_s(0))
-        rows = []
-        for times_s, (start_s, end_s), span in zip(
-            (up, down), service.windows, self._grid.spans * self._grid.per_step, strict=True
-        ):
-            # Whether a train runs is settled in seconds, since dividing rounds.
-            cells = ((times_s - start_s).to(self.dtype) / self._grid.cell_s).clamp(0, int(span))
-            rows.append(cells.masked_fill((times_s < start_s) | (times_s > end_s), -1))
-        costs: Tensor = self._scan(torch.stack(rows, 1))
-        return costs
+    def _varied(self, name: str, value: Tensor) -> Tensor:
+        shape, value = SHAPES[choice("argument", name, SHAPES)], _tensor(value)
+        if list(value.shape) != shape:
+            raise InputError(f"{name} has shape {list(value.shape)}. Expected {shape}.")
+        if name == "demand_scale" and value.is_cpu and not transformed() and value < 0:
+            raise InputError(f"demand_scale is {value.item():g}. Give 0 or more.")
+        return value.to(self.dtype).to(self.device)
 
 
-def kernel_of(evaluator: Evaluator) -> Fused:
-    """The CPU tables behind an evaluator, which local search and the bound share."""
+def kernel_of(evaluator: Evaluator, late: Callable[[], bool] | None = None) -> Fused:
+    """The CPU tables behind an evaluator, which local search and the bound share.
+
+    The first call fills the pair table, until `late()`. Later calls go on only if they give one.
+    """
+    fresh = "_fused" not in vars(evaluator)
+    if fresh or late:
+        evaluator._fused.fill(late or (lambda: False))
     return evaluator._fused
+
+
+def pairs_of(evaluator: Evaluator) -> Pairs:
+    """The pair table on an evaluator's device. It knows of no extras and no other routes."""
+    return evaluator._tensors().pairs
+
+
+def _tensor(values: Tensor) -> Tensor:
+    """Lists go by way of NumPy, since torch would round them to float32."""
+    if isinstance(values, Tensor):
+        return values
+    return torch.from_numpy(np.array(values, order="C"))
+
+
+def _single(times_s: Tensor) -> Tensor:
+    """In float32, with none rounded onto a whole second, where a window may open or close."""
+    near, exact = times_s.float(), times_s.detach()
+    rounded = near.detach()
+    onto = (rounded != exact) & (rounded == rounded.floor()) & rounded.isfinite()
+    aside = rounded.nextafter(torch.where(exact > rounded, torch.inf, -torch.inf))
+    return near + torch.where(onto, aside - rounded, 0)

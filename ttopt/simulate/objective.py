@@ -1,7 +1,7 @@
 """Both objectives in one form: a curve for the platform, one for the vehicle, and a charge."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from ttopt.errors import choice
 from ttopt.model.energy import Space
@@ -27,6 +27,20 @@ class Objective:
             return cls(problem.platform, problem.vehicle, charge, worst_day)
         waiting, riding = (Space(_ENDLESS, 0, a0, 2, 3, c=1 / _ENDLESS) for a0 in (1, 0))
         return cls(waiting, riding, problem.stranded_min, worst_day)
+
+    def with_rates(self, problem: Problem, vehicle: Any, platform: Any) -> Self:
+        """The same with other rates (a0, a1, a2), which may be tensors. None keeps the own."""
+
+        def rated(space: Space, rates: Any) -> Space:
+            if rates is None:
+                return space
+            if self.linear:  # they play no part, and their gradient is zero
+                return replace(space, a0=space.a0 + 0 * rates.sum())
+            return replace(space, a0=rates[0], a1=rates[1], a2=rates[2])
+
+        waiting, riding = rated(self.platform, platform), rated(self.vehicle, vehicle)
+        stranded = self.stranded if self.linear else problem.stranded_min * waiting.a1
+        return replace(self, platform=waiting, vehicle=riding, stranded=stranded)
 
     @property
     def linear(self) -> bool:

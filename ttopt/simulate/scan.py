@@ -1,156 +1,163 @@
-"""The tensor path: a whole population at once, on any device, with gradients.
+"""The tensor simulator: many timetables at once, on any device, with gradients.
 
-The only Python loop is over the stations. The number of tensor operations does not depend on the
-population, the trips or the days, and off the CPU none of them waits for the host.
+A *row* is one timetable on one lane, and a *stretch* the time up to one of its departures from
+the one before; a last stretch closes the window. The cost is a straight part, a0 for each person
+and minute, and a curved part for crowds. Only the stretches that can hold a crowd, and only the
+rows that can fill a train, are worked through. Finding those waits for the device, so a `dense`
+scan works through everything instead: its operations do not depend on any size but the stations.
 """
 
+from dataclasses import dataclass
+from functools import partial
+
 import torch
-from torch import Tensor, nn
+from torch import Tensor
+from torch.nn.functional import pad
 
 from ttopt.model.energy import Space
+from ttopt.simulate import crowding
+from ttopt.simulate.backlog import carried
+from ttopt.simulate.counts import Counts, Moments, chosen, columns, placed
 from ttopt.simulate.energy import excess
-from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import Objective
 
 
-def left_behind(arrived: Tensor, offered: Tensor) -> Tensor:
-    """The queue after each departure, first come first served (Eq. 5-8).
-
-    Both arguments are cumulative along the last dimension, trips: the arrivals at one platform,
-    and the room that trains have brought to it.
-    """
-    unmet = arrived - offered
-    return unmet - unmet.cummin(-1).values.clamp(max=0)
-
-
-class Scan(nn.Module):
-    arrived: Tensor  # [lanes × (cells + 1), platforms]
-    rise: Tensor  # the same shape: arrivals within each cell
-    mean: Tensor  # the same shape: the mean of `arrived` within each cell
-    by_platform: Tensor  # [platforms, lanes, cells + 1]: `arrived`, laid out for searching
-    crossing: Tensor  # [lanes × (cells + 1), pairs]
-    queue_area: Tensor  # [lanes] passenger minutes of waiting if no train ever came
-    everyone: Tensor  # [lanes]
-    run_min: Tensor  # [lanes, links]
-    ends: Tensor  # [lanes] in cells
-
-    def __init__(self, grid: Grid, objective: Objective, capacity: float, dtype: torch.dtype):
-        super().__init__()
-        self.objective, self.capacity, self.cell_min = objective, capacity, grid.cell_s / 60
-        self.lanes, points, self.links = grid.arrived.shape
-        self.cells = points - 1
-        arrived, days = torch.from_numpy(grid.arrived), self.lanes // 2
-        ends = torch.from_numpy(grid.spans * grid.per_step).repeat(days)
-        buffers = {
-            "arrived": arrived.flatten(0, 1),
-            "rise": arrived.diff(dim=1, append=arrived[:, -1:]).flatten(0, 1),
-            "mean": torch.cat([torch.from_numpy(grid.mean), arrived[:, -1:]], 1).flatten(0, 1),
-            "by_platform": arrived.permute(2, 0, 1).contiguous(),
-            "crossing": torch.from_numpy(grid.crossing).flatten(0, 1),
-            "queue_area": torch.from_numpy(grid.area)[torch.arange(self.lanes), ends].sum(-1),
-            "everyone": arrived[:, -1].sum(-1),
-            "run_min": torch.from_numpy(grid.run_min).repeat(days, 1),
-            "ends": ends,
-        }
-        for name, value in buffers.items():
-            self.register_buffer(name, value.to(dtype), persistent=False)
+@dataclass(frozen=True)
+class Scan:
+    counts: Counts
+    objective: Objective
+    capacity: float
+    dense: bool
+    scale: Tensor | None = None  # of the demand. Counts stay as they are, and the places shrink
 
     def bytes_per_timetable(self, trips: int, gradient: bool) -> int:
-        """A generous estimate of the working memory that one timetable needs."""
-        waiting = 0 if self.objective.linear else (self.cells + trips) * self.links
-        riding = trips * self.links * (self.links + 12 if gradient else 12)
-        values = self.lanes * (riding + waiting * (16 if gradient else 10))
-        return max(values, 1) * self.arrived.element_size()
+        """An estimate of the working memory that one timetable needs at worst."""
+        counts = self.counts
+        cells = 0 if self.objective.linear else counts.points + trips
+        if self.dense:
+            each = trips * (2 * counts.links + 12 if gradient else 12) + cells * (
+                18 if gradient else 12
+            )
+        else:
+            each = (trips + 2) * (24 if gradient else 16) + cells * (6 if gradient else 1)
+        return counts.lanes * counts.links * each * counts.mean.element_size()
 
-    def forward(self, cells: Tensor) -> Tensor:
-        """Costs [population, days] of departures [population, 2, trips], in cells of the window."""
-        times = cells.transpose(0, 1).repeat(self.lanes // 2, 1, 1)  # [lanes, population, trips]
-        ends = self.ends[:, None, None]
-        runs = (times >= 0) & (times <= ends)
-        # A trip outside the window becomes a train with no room, after all the others.
-        times, order = torch.where(runs, times, ends + 1).sort(stable=True)
-        times, runs = torch.where(times > ends, ends, times), runs.gather(-1, order)
-        boarded, load = self.board(times, runs.cumsum(-1).to(times.dtype) * self.capacity)
+    def __call__(self, cells: Tensor, known: Tensor | None = None) -> Tensor:
+        """Costs [population, days] of departures [population, 2, trips], in order, in cells.
 
-        platform, vehicle = self.objective.platform, self.objective.vehicle
-        boarding = _each(boarded.sum(-1), -1)
-        saved_min = (boarding * (ends - times)).sum(-1) * self.cell_min
-        cost = platform.a0 * (self.queue_area[:, None] - saved_min)
-        cost = cost + self.objective.stranded * (self.everyone[:, None] - boarding.sum(-1))
-        if not self.objective.linear:
-            riding = vehicle.a0 * load + _excess(vehicle, load - vehicle.free)
-            cost = cost + (riding.sum(2) * self.run_min[:, None]).sum(-1)
-            cost = cost + self._crowding(times, boarded)
-        cost = torch.unflatten(cost, 0, (-1, 2)).sum(1).T
-        return cost.masked_fill(cells.isnan().flatten(1).any(1, keepdim=True), torch.nan)
-
-    def board(self, times: Tensor, seats: Tensor) -> tuple[Tensor, Tensor]:
-        """Cumulative boardings at each platform, and the load on each link (Eq. 15-18).
-
-        `times` is in order, and `seats` is the trains' cumulative capacity: [lanes, population,
-        trips]. The results add a last dimension, the platform or the link after it.
+        They all lie in the window: a train at its very start carries nobody, and so pads a row.
+        `known` [population, lanes, stretches] is the curved cost of each stretch that begins with
+        no queue, or NaN where that is not known or the train overflows.
         """
-        cell = times.detach().floor().minimum(self.ends[:, None, None] - 1)
-        arrivals = self._rows(self.arrived, cell).addcmul(
-            self._rows(self.rise, cell), (times - cell)[..., None]
+        counts, population = self.counts, len(cells)
+        lane = torch.arange(counts.lanes, device=cells.device).repeat(population)
+        cells = cells[:, None].expand(-1, counts.lanes // 2, -1, -1).flatten(0, 2)
+        ends = counts.ends[lane, None].to(cells.dtype)
+        times = torch.cat([torch.zeros_like(ends), cells, ends], 1)
+        known = None if known is None else known.flatten(0, 1)
+        if self.dense:
+            return self._rows(lane, times, known, True).view(population, -1, 2).sum(2)
+        if known is None:
+            load = counts.most_load(self._moments(lane, times.detach())).diff()[0, :, :-1]
+            fills = load.amax(1) > self._places(self.capacity)
+        else:
+            fills = known[:, :-1].sum(1).isnan()
+        costs = counts.mean.new_zeros(len(lane))
+        for full in True, False:
+            rows = chosen(fills == full)
+            if len(rows) == len(lane):
+                costs = self._rows(lane, times, known, full)
+                break
+            if len(rows):
+                own = None if known is None else known.index_select(0, rows)
+                part = self._rows(lane[rows], times.index_select(0, rows), own, full)
+                costs = costs.scatter(0, rows, part)
+        return costs.view(population, -1, 2).sum(2)
+
+    def _rows(self, lane: Tensor, times: Tensor, known: Tensor | None, full: bool) -> Tensor:
+        """The rows' costs. Unless `full`, none of their trains overflows."""
+        counts, objective, points = self.counts, self.objective, self._moments(lane, times)
+        everyone, load, queues = counts.everyone(points)[0], None, None
+        gone = everyone[:, :-1]
+        if full:
+            load, queues = carried(counts, points, self._places(self.capacity), self.dense)
+            gone, riders = gone - queues.sum(0), load[..., :-1].sum(2)
+        else:
+            riders = counts.load(points[:, -2])
+        # The areas add up to the whole window's. Taking each stretch's apart spares float32.
+        area = columns(counts.area, points.at)[0]
+        area[:, -1] = columns(counts.area, lane * counts.points + counts.ends[lane])[0]
+        minutes = times.diff().to(gone.dtype) * counts.cell_min
+        cost = (
+            objective.platform.a0 * (area.diff() - gone * minutes).sum(1)
+            + objective.vehicle.a0 * (riders * counts.run_min[:, lane]).sum(0)
+            + objective.stranded * (everyone[:, -1] - gone[:, -1])
         )
-        carried = times.new_zeros(*times.shape, self.links)  # cumulative, on the links ahead
-        boarded, loads, at = [], [], 0
-        for here, arrived in enumerate(arrivals.movedim(-1, 0).contiguous().unbind()):
-            on_link, carried = carried.split([1, self.links - here - 1], -1)
-            on_link = on_link.squeeze(-1)
-            gone = arrived - left_behind(arrived, seats - on_link)
-            boarded.append(gone)
-            loads.append(on_link + gone)
-            # Those who board are the oldest arrivals: find when the last of them came.
-            curve = self.by_platform[here]
-            found = torch.searchsorted(curve, gone.detach().flatten(1), right=True)
-            found = (found - 1).clamp(0, self.cells - 1).view_as(gone)
-            block = self.crossing[:, at : at + self.links - here].contiguous()
-            low = self._rows(block, found)
-            rise = self._rows(block, found + 1) - low
-            share = (gone - low[..., 0]) / rise[..., 0].clamp(min=1e-9)
-            share = share + (share.clamp(0, 1) - share).detach()  # rounding may not leave the cell
-            carried = (carried + low[..., 1:]).addcmul(rise[..., 1:], share[..., None])
-            at += self.links - here
-        return torch.stack(boarded, -1), _each(torch.stack(loads, -1), -2)
+        cost = cost if self.scale is None else cost * self.scale
+        if objective.linear:
+            return cost
+        if self.dense:
+            assert load is not None and queues is not None
+            riding = self._excess(objective.vehicle, load).sum(2) * counts.run_min[:, lane]
+            gone = counts.arrived(points)[..., :-1] - queues
+            rate = partial(self._excess, objective.platform)
+            return cost + riding.sum(0) + crowding.of_rows(counts, rate, lane, times[:, :-1], gone)
+        return cost + self._curved(points, known, load, queues).sum(1)
 
-    def _crowding(self, times: Tensor, boarded: Tensor) -> Tensor:
-        """The platforms' cost above a0 n, on the cells of the grid cut at the departures."""
-        marks = torch.arange(self.cells + 1, device=times.device, dtype=times.dtype)
-        marks = marks.minimum(self.ends[:, None, None]).expand(*times.shape[:2], -1)
-        edges, order = torch.cat([marks, times], -1).sort(stable=True)
-        departed = (order > self.cells).cumsum(-1)[..., :-1, None]
-        middle = (edges[..., 1:] + edges[..., :-1]) / 2
-        cell = middle.detach().floor()
-        arrived = self._rows(self.mean, cell).addcmul(
-            self._rows(self.rise, cell), (middle - cell - 0.5)[..., None]
-        )
-        seated = nn.functional.pad(boarded, (0, 0, 1, 0)) + self.objective.platform.free
-        over = arrived - seated.gather(2, departed.expand(-1, -1, -1, self.links))
-        rate = _excess(self.objective.platform, over).sum(-1)
-        return (rate * edges.diff()).sum(-1) * self.cell_min
+    def _curved(
+        self, points: Moments, known: Tensor | None, load: Tensor | None, queues: Tensor | None
+    ) -> Tensor:
+        """Each stretch's cost above the straight part, [rows, stretches]."""
+        counts, vehicle, platform = self.counts, self.objective.vehicle, self.objective.platform
+        starts, ends, free = points[:, :-1], points[:, 1:], self._places(platform.free)
+        if known is None:
+            with torch.no_grad():
+                standing = counts.most_load(points)[0].diff() > self._places(vehicle.free)
+                most, at = counts.most_arrived, points.at
+                latest = columns(most.start, at[:, 1:] + (points.part is not None))
+                crowded = (latest - most(points)[..., :-1])[0] > free
+        else:
+            standing = crowded = known.isnan()
+        if queues is not None:
+            held = queues.detach().sum(0) > 0
+            standing = standing | held | pad(held[:, 1:], (0, 1))
+            crowded = crowded | held if known is None else standing
+        cost = torch.zeros_like(standing, dtype=counts.mean.dtype)
+        if known is not None:
+            cost = known.masked_fill(standing, 0)
 
-    def _rows(self, table: Tensor, cell: Tensor) -> Tensor:
-        """Each lane's rows of a table, at cells [lanes, population, any]."""
-        first = torch.arange(self.lanes, device=cell.device)[:, None, None] * (self.cells + 1)
-        rows = table.index_select(0, (cell.long() + first).flatten())
-        return rows.view(*cell.shape, table.shape[1])
+        which = chosen(pad(standing[:, :-1], (0, 1)))
+        if len(which):
+            end = ends.take(which)
+            if load is None:
+                aboard = counts.load(end) - counts.load(starts.take(which))
+            else:
+                aboard = columns(load.flatten(1), which)
+            run_min = columns(counts.run_min, end.at // counts.points)
+            cost = cost + placed(
+                (self._excess(vehicle, aboard) * run_min).sum(0), which, cost.shape
+            )
 
+        which = chosen(crowded)
+        if len(which):
+            start, rate = starts.take(which), partial(self._excess, platform)
+            gone = counts.arrived(start)
+            if queues is not None:
+                gone = gone - columns(queues.flatten(1), which)
+            waiting = crowding.of_stretches(counts, rate, free, start, ends.take(which), gone)
+            cost = cost + placed(waiting, which, cost.shape)
+        return cost
 
-def _each(cumulative: Tensor, trips: int) -> Tensor:
-    """Each trip's own part of a sum that accumulates along the dimension `trips`."""
-    return cumulative.diff(dim=trips, prepend=torch.zeros_like(cumulative.narrow(trips, 0, 1)))
+    def _moments(self, lane: Tensor, times: Tensor) -> Moments:
+        first = lane[:, None] * self.counts.points
+        if not times.is_floating_point():
+            return Moments(times + first, None)
+        cell = times.detach().long().minimum(self.counts.ends[lane, None] - 1)
+        return Moments(cell + first, times - cell.to(times.dtype))
 
+    def _places(self, places: float) -> Tensor | float:
+        return places if self.scale is None else places / self.scale.clamp(min=1e-9)
 
-def _excess(space: Space, over: Tensor) -> Tensor:
-    """The energy above a0 n. The CPU skips the zeros; a GPU would have to stop to find them."""
-    if over.device.type != "cpu":
-        return excess(space, over)
-    flat = over.flatten()
-    where = (flat > 0).nonzero().squeeze(1)
-    return (
-        torch.zeros_like(flat)
-        .scatter_(0, where, excess(space, flat.gather(0, where)))
-        .view_as(over)
-    )
+    def _excess(self, space: Space, people: Tensor) -> Tensor:
+        over = (people if self.scale is None else people * self.scale) - space.free
+        return excess(space, over, crush=self.dense or bool(over.detach().amax() > space.standing))

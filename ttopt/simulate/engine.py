@@ -1,0 +1,133 @@
+"""The tensor engine: from departures in seconds to costs, on one device and in one precision.
+
+Integers go to the pair table first. What it cannot answer, and floats, go to the scan.
+"""
+
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ttopt.errors import InputError
+from ttopt.model.problem import Problem
+from ttopt.simulate.chunks import Chunker, transformed
+from ttopt.simulate.counts import Counts, chosen
+from ttopt.simulate.grid import Grid
+from ttopt.simulate.objective import Objective
+from ttopt.simulate.pairs import Pairs
+from ttopt.simulate.scan import Scan
+from ttopt.simulate.turning import SAME_S, Turning
+
+CACHED = 32  # on the CPU, look-ups go in chunks this much smaller, which stay in its cache
+
+
+class Engine:
+    def __init__(
+        self,
+        problem: Problem,
+        grid: Grid,
+        objective: Objective,
+        device: torch.device,
+        dtype: torch.dtype,
+    ) -> None:
+        self.problem, self.device, self.dtype = problem, device, dtype
+        self._grid, self._objective, self._chunker = grid, objective, Chunker()
+        self._scan = Scan(Counts(grid, device, dtype), objective, problem.capacity, dense=False)
+        self._windows_s = torch.tensor(problem.service.windows).T[..., None].to(device)
+        rows = problem.anchors.up_s, problem.anchors.down_s
+        most = max(map(len, rows))
+        anchors_s = [np.pad(row, (0, most - len(row)), constant_values=-1) for row in rows]
+        self._anchors_s = torch.from_numpy(np.stack(anchors_s)).long().to(device)
+        # A GPU divides by a number by multiplying with its reciprocal, but truly by a tensor.
+        self._cell_s = torch.tensor([grid.cell_s], dtype=dtype).to(device)
+
+    @cached_property
+    @torch.inference_mode(False)
+    def pairs(self) -> Pairs:
+        return Pairs(self.problem, self._grid, self._objective, self.device, self.dtype)
+
+    @cached_property
+    @torch.inference_mode(False)
+    def _turning(self) -> Turning:
+        return Turning(self.problem, self._grid, self._objective, self.dtype).to(self.device)
+
+    def __call__(
+        self, departures: Tensor, ends: Tensor | None, varied: dict[str, Tensor], dense: bool | None
+    ) -> Tensor:
+        """Costs [population, days] of departures [population, 1 or 2, trips]."""
+        problem, whole = self.problem, not departures.is_floating_point()
+        if ends is not None or len(problem.extras) or len(problem.others):
+            if varied or transformed():
+                raise InputError(
+                    f"{next(iter(varied), 'torch.func')} cannot be used beside short trips, other "
+                    "routes' trips, or fixed trips that are off the step or outside the window."
+                )
+            costs: Tensor = self._turning(departures, ends)
+            return costs
+        if dense is None:
+            dense = not whole and self.device.type != "cpu"
+        dense = dense or self.device.type == "meta" or transformed()
+        scan, days = replace(self._scan, dense=dense), len(problem.days)
+        trips = departures.shape[2] + self._anchors_s.shape[1]
+        matching = 24 * departures.shape[2] * self._anchors_s.shape[1]
+
+        def bytes_each(gradient: bool) -> int:
+            return scan.bytes_per_timetable(trips, gradient) + matching
+
+        def scanned(part: Tensor, *values: Tensor) -> Tensor:
+            given = dict(zip(varied, values, strict=True))
+            rates = given.get("vehicle_kj_per_min"), given.get("platform_kj_per_min")
+            objective = scan.objective.with_rates(problem, *rates)
+            own = replace(scan, objective=objective, scale=given.get("demand_scale"))
+            return self._scanned(own, self._completed(part), tabled=not varied)
+
+        if dense or varied or not whole:
+            return self._chunker.costs(
+                scanned, departures, days, self.dtype, bytes_each, *varied.values()
+            )
+        each = self.pairs.bytes_per_timetable(trips) + matching
+        each *= CACHED if self.device.type == "cpu" else 1
+        in_chunks = partial(self._chunker.costs, days=days, dtype=self.dtype)
+        costs = in_chunks(self._looked_up, departures, bytes_each=lambda _: each)
+        if len(rest := chosen(costs.sum(1).isnan())):
+            costs[rest] = in_chunks(scanned, departures[rest], bytes_each=bytes_each)
+        return costs
+
+    def _looked_up(self, departures: Tensor) -> Tensor:
+        return self.pairs(self._completed(departures))
+
+    def _completed(self, departures: Tensor) -> Tensor:
+        """With the anchors that they lack. One row is left only where it stands for both."""
+        if departures.shape[1] == 1 and not self.problem.service.round_trip:
+            if departures.dtype == torch.float32 and self.dtype == torch.float64:
+                departures = departures.double()
+            back_s = departures + self.problem.line.leg_s(0)
+            departures = torch.cat([departures, back_s.masked_fill(departures < 0, -1)], 1)
+        if not self._anchors_s.numel():
+            return departures
+        anchors_s = self._anchors_s[: departures.shape[1]].to(departures.dtype)
+        same = (departures.detach()[..., None] - anchors_s[:, None]).abs() < SAME_S
+        held = torch.where(same.any(3), departures.detach().round(), departures)
+        return torch.cat([held, torch.where(same.any(2), -1, anchors_s)], 2)
+
+    def _scanned(self, scan: Scan, departures: Tensor, tabled: bool) -> Tensor:
+        start_s, end_s = self._windows_s[:, : departures.shape[1]]
+        # Whether a train runs is settled in seconds, since dividing rounds.
+        runs = (departures >= start_s) & (departures <= end_s)
+        since_s = torch.where(runs, departures - start_s, -1)
+        if scan.dense or (since_s.detach().diff(append=since_s[..., -1:]).amin() < 0):
+            since_s = since_s.sort(stable=True).values
+        since_s, step_s = since_s.clamp(min=0), self.problem.service.step_s
+        if not (scan.dense or since_s.is_floating_point()):
+            slots = since_s.div(step_s, rounding_mode="trunc")
+            if torch.equal(slots * step_s, since_s):
+                slots = slots.expand(-1, 2, -1)
+                closes = since_s[..., -1] == (end_s - start_s).T
+                known = self.pairs.curved(slots, closes.expand(-1, 2)) if tabled else None
+                return scan(slots * self._grid.per_step, known)
+        cells = (since_s.to(self.dtype) / self._cell_s).expand(-1, 2, -1)
+        beyond = (cells.detach() - scan.counts.ends[:2, None]).clamp(min=0)
+        unknown = departures.isnan().flatten(1).any(1, keepdim=True)
+        return scan(cells - beyond).masked_fill(unknown, torch.nan)
