@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Literal, cast
 
 from ttopt.errors import InputError
+from ttopt.inputs import reading
 from ttopt.tables import limits
 
 Format = Literal["text", "workbook", "parquet"]
@@ -25,7 +26,7 @@ def unpack(
     if isinstance(source, bytes):
         file = io.BytesIO(source)
     else:
-        file = stack.enter_context(source.open("rb"))
+        file = stack.enter_context(reading(source).open("rb"))
         if not file.seekable():  # a pipe
             file = io.BytesIO(b"".join(blocks(file, name, limits.MAX_UNPACKED_BYTES)))
     size = file.seek(0, io.SEEK_END)
