@@ -1,26 +1,24 @@
-"""The default search: an elitist genetic algorithm whose best members are also annealed."""
+"""The default search: an elitist genetic algorithm, with a local search on its best members.
 
-import threading
+That is the compiled annealer on the CPU, or the climbers where only tensors may be used.
+"""
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from ttopt.bound.graph import meets
-from ttopt.search import operators
-from ttopt.search.anneal import annealed
-from ttopt.search.context import Context, trimmed
+from ttopt.search import climb, operators
+from ttopt.search.batches import scored
+from ttopt.search.context import Context
 from ttopt.search.method import Method, State
+from ttopt.search.polish import polished
 from ttopt.search.seeds import warm_starts
 from ttopt.search.warmup import warm_up
-from ttopt.simulate.jit import in_parallel
 
 POPULATION = 128
 ANNEAL_EVERY = 10  # generations
-ANNEALED = 4  # members each time
-MOVES_PER_TRIP = 100
-COOL, HOT = 1.0, 100.0  # the range of first temperatures
 PATIENCE = 200  # generations without a gain
+BREED_EVERY = 5  # generations, when climbing
+CLIMBING_PATIENCE = 30  # a climbing generation tries many more timetables
 
 
 class Ga(Method):
@@ -29,67 +27,66 @@ class Ga(Method):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._compiled = False  # a search that starts at the bound never needs the annealer
+        usual = climb.moves_for(context.device) if context.tensors_only else POPULATION
+        self._size = context.settings.population or usual
 
     def begin(self) -> State:
         context = self.context
-        size = context.settings.population or POPULATION
-        slots = torch.cat([*warm_starts(context), operators.random_population(context, size)])
-        slots, costs = operators.survivors(slots, context.score(slots), size)
+        starts = warm_starts(context)
+
+        def members(part: slice) -> Tensor:
+            drawn = operators.random_population(context, part.stop - part.start)
+            return drawn if part.start else torch.cat([*starts, drawn])
+
+        size = min(self._size, POPULATION) if context.tensors_only else self._size
+        slots, costs = operators.survivors(*scored(context, self._size, members), size)
         return {"slots": slots, "costs": costs}
 
     def advance(self, state: State, generation: int) -> State:
+        step = self._climbing if self.context.tensors_only else self._annealing
+        return step(state, generation)
+
+    def done(self, state: State, generation: int, stalled: int) -> str | None:
+        if self.context.reaches(state["slots"][0], float(state["costs"][0]), self.proven(state)):
+            return "bound"
+        patience = CLIMBING_PATIENCE if self.context.tensors_only else PATIENCE
+        return "stall" if stalled >= patience else None
+
+    def _annealing(self, state: State, generation: int) -> State:
         slots, costs = evolved(self.context, state["slots"], state["costs"])
         if generation % ANNEAL_EVERY == 1:
             if not self._compiled:
                 self.context.began += warm_up(annealer=True)
                 self._compiled = True
-            slots, costs = joined(self.context, slots, costs, _polished(self.context, slots))
+            slots, costs = joined(self.context, slots, costs, polished(self.context, slots))
         return state | {"slots": slots, "costs": costs}
 
-    def done(self, state: State, generation: int, stalled: int) -> str | None:
-        if meets(float(state["costs"][0]), self.proven(state)):
-            return "bound"
-        return "stall" if stalled >= PATIENCE else None
+    def _climbing(self, state: State, generation: int) -> State:
+        slots, costs = state["slots"], state["costs"]
+        state = climb.climbers(slots, costs, self._size) | state  # those in the state go on
+        state |= climb.climbed(self.context, state, self._size)
+        everyone = torch.cat([slots, state["climbers"]]), torch.cat([costs, state["climber_costs"]])
+        slots, costs = operators.survivors(*everyone, len(slots))
+        if generation % BREED_EVERY == 0:
+            slots, costs = evolved(self.context, slots, costs)
+        return state | {"slots": slots, "costs": costs}
 
 
 def evolved(context: Context, slots: Tensor, costs: Tensor) -> tuple[Tensor, Tensor]:
     """One generation of a population that is sorted by cost, wholly on the device."""
-    parents = slots[operators.tournament(context, len(slots))]
-    mates = slots[operators.tournament(context, len(slots))]
-    children = operators.crossover(context, parents, mates)
-    for mutation in operators.move_trip, operators.smooth, operators.shift:
-        children = mutation(context, children)
-    return joined(context, slots, costs, context.feasible(children, parents))
+    first, second = (operators.tournament(context, len(slots)) for _ in range(2))
+
+    def bred(part: slice) -> Tensor:
+        parents = slots[first[part]]
+        children = operators.crossover(context, parents, slots[second[part]])
+        for mutation in operators.move_trip, operators.smooth, operators.shift:
+            children = mutation(context, children)
+        return context.feasible(children, parents)
+
+    new, new_costs = scored(context, len(slots), bred)
+    return operators.survivors(torch.cat([slots, new]), torch.cat([costs, new_costs]), len(slots))
 
 
 def joined(context: Context, slots: Tensor, costs: Tensor, new: Tensor) -> tuple[Tensor, Tensor]:
     everyone = torch.cat([slots, new]), torch.cat([costs, context.score(new)])
     return operators.survivors(*everyone, len(slots))
-
-
-def _polished(context: Context, slots: Tensor) -> Tensor:
-    """The best member and a few others after annealing, each from its own temperature."""
-    rank, heat, share, seed = context.uniform(4, ANNEALED)
-    chosen = torch.cat([slots[:1], slots[(rank[1:] * len(slots)).long()]])
-    placed = context.rules.placed(chosen, share[:, None, None])
-    if context.lattice.rows == 2:
-        chosen, placed = operators.move_train(context, chosen, placed)
-    starting = placed[..., 0].cpu().numpy()
-    members, kernel = [trimmed(member) for member in chosen], context.kernel
-    moves = MOVES_PER_TRIP * context.lattice.rows * context.trips
-    heats, seeds = (COOL * (HOT / COOL) ** heat).tolist(), (seed * 2**24).long().tolist()
-    scored, halt = [0] * ANNEALED, np.zeros(1, dtype=np.int64)
-
-    def anneal(low: int, high: int) -> None:
-        for i in range(low, high):
-            start = kernel, context.lattice, members[i], np.ascontiguousarray(starting[i])
-            members[i], scored[i] = annealed(*start, moves, heats[i], seeds[i], halt)
-
-    alarm = threading.Timer(min(context.seconds_left, 86400), halt.fill, [1])
-    alarm.start()
-    try:
-        in_parallel(anneal, ANNEALED)
-    finally:
-        alarm.cancel()
-    context.evaluations += sum(scored)
-    return torch.stack([context.padded(member) for member in members])

@@ -9,8 +9,10 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ttopt.search import operators
+from ttopt.search.batches import batches, scored
 from ttopt.search.context import Context
 from ttopt.search.method import Method, State
 from ttopt.search.repair import PAD
@@ -22,6 +24,8 @@ RATE, LAST_RATE = 0.15, 0.004
 PULL = 0.3
 ROUND_EVERY = 20  # steps
 ROUNDINGS = 32  # thresholds tried for each start
+DESCENT = 8  # a gradient is about as much work as scoring so many timetables
+GRACE_S = 2.0  # past the time limit, for the last rounding
 
 
 class Gradient(Method):
@@ -40,15 +44,18 @@ class Gradient(Method):
     def begin(self) -> State:
         context = self.context
         size = context.settings.population or STARTS
-        given = given_start(context) or warm_starts(context)
-        members = torch.cat(
-            [*(start[:1] for start in given), operators.random_population(context, size)]
-        )
-        members = members[:size]
+        given = [start[:1] for start in given_start(context) or warm_starts(context)]
+
+        def starts(part: slice) -> Tensor:
+            count = part.stop - part.start
+            drawn = operators.random_population(context, count)
+            return torch.cat([*given[part.start :], drawn])[:count]
+
+        members, costs = scored(context, size, starts)
         runs = members < PAD
         gaps = members.diff(prepend=torch.zeros_like(members[..., :1]))
         share = ((gaps - self._low) / self._range.clamp(min=1)).clamp(0.02, 0.98)
-        slots, costs = operators.survivors(members, context.score(members), 1)
+        slots, costs = operators.survivors(members, costs, 1)
         logits = share.logit()
         return {
             "slots": slots,
@@ -57,28 +64,23 @@ class Gradient(Method):
             "relaxed": costs + torch.inf,  # the same timetable before rounding
             "members": members,
             "runs": runs,
-            "starting": context.rules.placed(members, context.uniform(size, 1, 1)),
+            "starting": context.rules.placed(members, context.uniform(len(members), 1, 1)),
             "logits": logits,
             "exp_avg": torch.zeros_like(logits),
             "exp_avg_sq": torch.zeros_like(logits),
         }
 
     def advance(self, state: State, generation: int) -> State:
-        context = self.context
-        logits = state["logits"].clone().requires_grad_()
+        logits = state["logits"].clone()
         moments = {name: state[name].clone() for name in ("exp_avg", "exp_avg_sq")}
         rate = RATE * (LAST_RATE / RATE) ** min(generation / STEPS, 1) ** 2
         adam = torch.optim.Adam([logits], lr=rate, betas=(0.9, 0.99))
         adam.state[logits] = {"step": torch.tensor(generation - 1.0, device="cpu"), **moments}
-        with torch.enable_grad():
-            free, times = self._times(logits, state)
-            gap = context.lattice.spans[0] / context.trips
-            pull = ((free - times) * state["runs"] / gap).square().mean((1, 2))
-            # The logarithm keeps the first, very crowded steps from swamping Adam's scale.
-            loss = context.score(times).clamp(min=1e-9).log() + PULL * pull
-            loss.sum().backward()
+        logits.grad = torch.zeros_like(logits)
+        for part in batches(self.context, len(logits), DESCENT):
+            logits.grad[part] = self._slope(state, part)
         adam.step()
-        state = state | moments | {"logits": logits.detach().clamp(-6, 6)}
+        state = state | moments | {"logits": logits.clamp(-6, 6)}
         return self._rounded(state) if generation % ROUND_EVERY == 0 else state
 
     def done(self, state: State, generation: int, stalled: int) -> str | None:
@@ -91,11 +93,24 @@ class Gradient(Method):
             "cost_after_rounding": float(state["rounded"]),
         }
 
-    def _times(self, logits: Tensor, state: State) -> tuple[Tensor, Tensor]:
+    def _slope(self, state: State, part: slice) -> Tensor:
+        """The gradient of these starts' loss in their logits."""
+        context, runs = self.context, state["runs"][part]
+        logits = state["logits"][part].detach().requires_grad_()
+        with torch.enable_grad():
+            free, times = self._times(logits, runs, state["starting"][part])
+            times.register_hook(_summable)
+            gap = context.lattice.spans[0] / context.trips
+            pull = ((free - times) * runs / gap).square().mean((1, 2))
+            # The logarithm keeps the first, very crowded steps from swamping Adam's scale.
+            loss = context.score(times).clamp(min=1e-9).log() + PULL * pull
+            return torch.autograd.grad(loss.sum(), logits)[0]
+
+    def _times(self, logits: Tensor, runs: Tensor, starting: Tensor) -> tuple[Tensor, Tensor]:
         """Real slots that keep the headways and the span; and their projection onto the fleet."""
-        runs = state["runs"]
+        rules = self.context.rules
         low, width = self._low * runs, self._range * runs
-        wanted = self.context.rules.spans - low.sum(-1, keepdim=True)
+        wanted = rules.spans - low.sum(-1, keepdim=True)
         shift, reach = torch.zeros_like(wanted), 16.0
         for _ in range(24):  # bisection
             total = (width * (logits.detach() + shift).sigmoid()).sum(-1, keepdim=True)
@@ -106,21 +121,46 @@ class Gradient(Method):
         missing = wanted - (width * share).sum(-1, keepdim=True)
         gaps = low + width * share + missing * give / give.sum(-1, keepdim=True).clamp(min=1e-9)
         free = torch.where(runs, gaps.cumsum(-1), PAD)
-        times = self.context.rules.repaired(free, state["starting"], low.new_full((1, 1, 1), 0.5))
-        return free, times
+        times = rules.repaired(free, starting, low.new_full((1, 1, 1), 0.5))
+        # A trip that rounding has put a hair outside the window would carry nobody.
+        inside = times.clamp(torch.zeros_like(rules.spans), rules.spans)
+        times = torch.where(pad(runs[..., 1:], (0, 1)), inside, rules.spans)
+        return free, torch.where(runs, times, PAD)
 
     def _rounded(self, state: State) -> State:
-        """Round each start at many thresholds. One threshold for all trips keeps every rule."""
-        context = self.context
-        times = self._times(state["logits"], state)[1]
+        for part in batches(self.context, len(state["logits"]), ROUNDINGS, GRACE_S):
+            rounded, relaxed = self._roundings(state, part)
+            costs = self.context.score(rounded)
+            own, best = torch.cat([state["rounded"], costs]).min(0, keepdim=True)
+            state = state | {
+                "rounded": own,
+                "relaxed": torch.cat([state["relaxed"], relaxed])[best],
+            }
+            costs, best = torch.cat([state["costs"], costs]).min(0, keepdim=True)
+            state |= {"slots": torch.cat([state["slots"], rounded])[best], "costs": costs}
+        return state
+
+    def _roundings(self, state: State, part: slice) -> tuple[Tensor, Tensor]:
+        """These starts rounded at many thresholds, and what each cost before.
+
+        One threshold for all trips keeps every rule, but for errors in the times' last digits.
+        The repair, which is exact on whole numbers, undoes those.
+        """
+        context, starting = self.context, state["starting"][part]
+        times = self._times(state["logits"][part], state["runs"][part], starting)[1]
         thresholds = (torch.arange(ROUNDINGS, device=context.device) + 0.5) / ROUNDINGS
-        rounded = (
-            (times + thresholds[:, None, None, None]).floor().long().clamp(max=PAD).flatten(0, 1)
-        )
+        rounded = (times + thresholds[:, None, None, None]).floor().clamp(max=PAD).flatten(0, 1)
+        lean = times.new_zeros(1, 1, 1)
+        rounded = context.rules.repaired(rounded, starting.repeat(ROUNDINGS, 1, 1), lean).long()
         kept = context.rules.kept(rounded)[:, None, None]
-        rounded = torch.where(kept, rounded, state["members"].repeat(ROUNDINGS, 1, 1))
-        costs, relaxed = context.score(rounded), context.score(times).repeat(ROUNDINGS)
-        own, best = torch.cat([state["rounded"], costs]).min(0, keepdim=True)
-        state = state | {"rounded": own, "relaxed": torch.cat([state["relaxed"], relaxed])[best]}
-        costs, best = torch.cat([state["costs"], costs]).min(0, keepdim=True)
-        return state | {"slots": torch.cat([state["slots"], rounded])[best], "costs": costs}
+        rounded = torch.where(kept, rounded, state["members"][part].repeat(ROUNDINGS, 1, 1))
+        return rounded, context.score(times).repeat(ROUNDINGS)
+
+
+def _summable(slope: Tensor) -> Tensor:
+    """The slope without its last digits, so that sums of its parts are exact.
+
+    The projection's backward pass only adds such parts, and a GPU adds them in any order.
+    """
+    large = 4 * slope.abs().sum((1, 2), keepdim=True)
+    return (slope + large) - large

@@ -79,12 +79,16 @@ def survivors(slots: Tensor, costs: Tensor, size: int) -> tuple[Tensor, Tensor]:
     return slots[order[kept]], costs[kept]
 
 
+def chosen_rows(context: Context, side: Tensor) -> Tensor:
+    """Masks [size, rows, 1] by random numbers [size, 1, 1]: one of two rows, or every row."""
+    rows = torch.arange(context.lattice.rows, device=context.device)[:, None]
+    return rows != (side * 3).long() + 2 - context.lattice.rows
+
+
 def _stretch(context: Context, size: int, power: float, chance: float) -> Tensor:
     """Masks [size, rows, trips] of one run of trips each, empty with probability 1 − chance."""
     middle, length, wanted, side = context.uniform(4, size, 1, 1)
     index = torch.arange(context.trips, device=context.device)
     inside = (index + 0.5 - middle * context.trips).abs() <= 0.5 + length**power * context.trips / 2
-    rows = torch.arange(context.lattice.rows, device=context.device)[:, None]
-    spared = (side * 3).long() + 2 - context.lattice.rows  # one of two rows, or neither
-    mask: Tensor = inside & (wanted < chance) & (rows != spared)
+    mask: Tensor = inside & (wanted < chance) & chosen_rows(context, side)
     return mask
