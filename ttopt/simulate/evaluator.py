@@ -1,8 +1,5 @@
 """The cost of a population of timetables."""
 
-from collections.abc import Callable
-from functools import cached_property
-
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -60,6 +57,7 @@ class Evaluator(nn.Module):
         like = torch.empty(0, dtype=resolve_dtype(target, dtype), device=target)
         self.register_buffer("_like", like, persistent=False)
         self._built: Engine | None = None
+        self._fused: Fused | None = None
         if self.tensors_only:
             self._tensors()
 
@@ -111,10 +109,6 @@ class Evaluator(nn.Module):
             costs[off_grid] = self._tensors()(departures[off_grid], ends, {}, self.dense)
         return costs
 
-    @cached_property
-    def _fused(self) -> Fused:
-        return Fused(self.problem, self._grid, self._objective, fill=False)
-
     @torch.inference_mode(False)
     def _tensors(self) -> Engine:
         """Built afresh from the grid when the module has moved, so that no cast loses digits."""
@@ -151,14 +145,13 @@ class Evaluator(nn.Module):
         return value.to(self.dtype).to(self.device)
 
 
-def kernel_of(evaluator: Evaluator, late: Callable[[], bool] | None = None) -> Fused:
+def kernel_of(evaluator: Evaluator, fill: bool = True) -> Fused:
     """The CPU tables behind an evaluator, which local search and the bound share.
 
-    The first call fills the pair table, until `late()`. Later calls go on only if they give one.
+    They are built once. Without `fill`, the first caller fills the pair table as time allows.
     """
-    fresh = "_fused" not in vars(evaluator)
-    if fresh or late:
-        evaluator._fused.fill(late or (lambda: False))
+    if evaluator._fused is None:
+        evaluator._fused = Fused(evaluator.problem, evaluator._grid, evaluator._objective, fill)
     return evaluator._fused
 
 
