@@ -77,7 +77,7 @@ def built(settings: Settings, path: Path, frames: Mapping[str, Frame] | None = N
     def file(name: str) -> Path:
         as_written = path.parent / name
         found = as_written if as_written.exists() else path.parent / name.translate(_FROM_WINDOWS)
-        sources.append(reading(found).absolute())
+        sources.append(found.absolute())
         return found
 
     def find(name: str) -> Given:
@@ -148,7 +148,7 @@ def load_timetable(path: "str | PathLike[str] | DataFrame", problem: Problem) ->
     options = ReadOptions(**problem.table_options)
     if not isinstance(path, str | PathLike):
         return problem.completed(read_timetable(Frame.of("timetable", path), problem.line))
-    timetable = problem.completed(read_timetable(reading(Path(path)), problem.line, options))
+    timetable = problem.completed(read_timetable(Path(path), problem.line, options))
     _TIMETABLE_FILES[timetable] = Path(path).absolute()
     return timetable
 
