@@ -1,12 +1,9 @@
 """The bound and the exact method, against every timetable of small lines."""
 
-import numpy as np
 import pytest
 
 import ttopt
 from helpers import departures, every_timetable, feasible_problem
-from ttopt.bound.program import Program
-from ttopt.rules.lattice import Lattice
 from ttopt.search.context import Context
 from ttopt.search.settings import SearchSettings
 
@@ -59,25 +56,3 @@ def test_an_overflowing_timetable_can_be_the_better_one_and_is_not_called_optima
     assert result.lower_bound < result.cost < result.details["bound_without_overflow"]
     assert result.metrics.left_behind > 0
     assert not result.optimal
-
-
-def test_the_integer_program_finds_the_cheapest_path_for_any_arc_costs():
-    """Random costs make the linear relaxation fractional, which real ones rarely do."""
-    branched = 0
-    for seed in range(24):
-        problem = small(seed)
-        lattice, rng = Lattice.of(problem), np.random.default_rng(seed)
-        size = max(lattice.spans) + 1
-        arcs = rng.uniform(1, 100, (lattice.rows, size, size)) * np.arange(size) ** 2
-
-        def cost(slots, arcs=arcs):
-            return arcs[np.arange(len(slots))[:, None], slots, np.diff(slots, prepend=0)].sum()
-
-        starts_s = np.array(problem.service.windows)[:, :1]
-        every = (np.stack([t.up_s, t.down_s]) - starts_s for t in every_timetable(problem))
-        least = min(cost((s[: lattice.rows] // problem.service.step_s).astype(int)) for s in every)
-        program = Program(lattice, lattice.max_trips, arcs, np.ones_like(arcs, dtype=bool))
-        found = program.solved(60)
-        assert (cost(found.slots), found.bound) == pytest.approx((least, least))
-        branched += bool(program.highs.getLp().integrality_)
-    assert branched

@@ -70,7 +70,7 @@ def test_a_conflict_is_reported_exactly_when_no_timetable_exists(seed):
         with pytest.raises(ttopt.InfeasibleError, match="No timetable fits"):
             Lattice.of(problem)
         return
-    fullest = to_timetable(problem, Lattice.of(problem).fullest)
+    fullest = to_timetable(problem, Lattice.of(problem).plain.fullest)
     assert not violations(problem, fullest)
     assert len(fullest) == max(map(len, timetables))
 

@@ -7,10 +7,10 @@ for the ride that they take later.
 
 import numpy as np
 
-from ttopt.model.arrays import Floats
+from ttopt.model.arrays import Bools, Floats
 from ttopt.model.energy import Space
 from ttopt.simulate.jit import compiled
-from ttopt.simulate.kernel import Tables, excess, queue_cost
+from ttopt.simulate.kernel import Tables, excess, queue_cost, run_train
 
 
 @compiled
@@ -26,6 +26,7 @@ def fill_arcs(
     delay: Floats,
     arcs: Floats,
     overload: Floats,
+    usable: Bools,
     low: int,
     high: int,
 ) -> None:
@@ -39,6 +40,8 @@ def fill_arcs(
     arrived, area, run_min = t.arrived[lane], t.area[lane], t.run_min[lane % 2]
     for slot in range(low, high):
         for gap in range(min(arcs.shape[1], slot + 1)):
+            if not usable[slot, gap]:
+                continue
             before, now = (slot - gap) * t.per_step, slot * t.per_step
             common, worst = 0.0, -t.capacity
             for here in range(len(run_min)):
@@ -77,6 +80,21 @@ def limit_falls(tolls: Floats, most: float, falls: Floats) -> None:
                 drop = max(tolls[slot, link] - tolls[slot + 1, link], 0.0)
                 tolls[slot, link] -= drop * (1 - most / fall)
         falls[slot] = min(fall, most)
+
+
+@compiled
+def fill_closing(
+    t: Tables, lane: int, closes: Bools, closing: Floats, backlog: Floats, load: Floats
+) -> None:
+    """What the rest of the day costs after a last trip in each slot, which left nobody behind."""
+    span = t.spans[lane % 2]
+    for slot in range(span):
+        if closes[slot]:
+            cost, behind = run_train(t, lane, slot, span, 0.0, backlog, load)
+            closing[slot] = cost + behind * t.stranded
+            for row in range(len(backlog)):
+                for column in range(backlog.shape[1]):
+                    backlog[row, column] = 0.0
 
 
 def load_at_slope(vehicle: Space, slope: Floats) -> Floats:

@@ -23,33 +23,31 @@ WEIGHT = 10.0  # of the trip budget, against the fleet rule at one slot
 @dataclass(frozen=True)
 class Prices:
     trip: Floats  # [rows]
-    train: Floats  # [rows, slots] for each train out of the row's terminal at that time
+    train: Floats  # [pools, cells] for each train that is out at that time
 
 
 class Dual:
     def __init__(self, lattice: Lattice, trips: int) -> None:
-        self.lattice, self.trips = lattice, trips
-        self.slots = slots = max(lattice.spans) + 1
-        ready = np.arange(slots) - np.array(lattice.lags)[:, None]
-        # Indices into arrays [rows, 1 + slots], flattened: the other row's trains that are back.
-        self._back = (ready + 1).clip(0, slots) + np.arange(lattice.rows)[::-1, None] * (slots + 1)
+        self.lattice, self.trips, self.trains = lattice, trips, lattice.relaxed_trains
+        self._fewer = np.array(lattice.fewer)
+
+    def unpriced(self) -> Prices:
+        return Prices(np.zeros(self.lattice.rows), np.zeros(self.trains.base.shape))
 
     def fleet_part(self, train: Floats) -> tuple[Floats, float]:
         """What a departure from each slot pays for its train, and what the fleet is worth."""
-        rows = self.lattice.rows
-        refund = np.bincount(self._back.ravel(), train.ravel(), rows * (self.slots + 1))
-        net = train - refund.reshape(rows, -1)[:, 1:]
-        by_slot = np.ascontiguousarray(net[:, ::-1].cumsum(1)[:, ::-1])
-        return by_slot, self.lattice.fleet * float(train.sum(1).max())
+        trains, lattice = self.trains, self.lattice
+        onward = np.pad(train[:, ::-1].cumsum(1)[:, ::-1], ((0, 0), (0, 1))).ravel()
+        by_leg = onward[trains.take] - onward[trains.give]
+        worth = trains.fleet * train.sum(1).max() - (train * trains.base).sum()
+        return by_leg.reshape(-1, lattice.rows, lattice.slots).sum(0), float(worth)
 
-    def out(self, paths: list[Ints]) -> Floats:
-        """Departures so far less the trains come back, [rows, slots]."""
-        so_far = np.zeros((self.lattice.rows, self.slots + 1))
-        for row, path in enumerate(paths):
-            so_far[row, path + 1] = 1
-        so_far = so_far.cumsum(1)
-        out: Floats = so_far[:, 1:] - so_far.ravel()[self._back]
-        return out
+    def charged(self, prices: Prices) -> tuple[Floats, float]:
+        """What a departure from each slot pays in all, and what the budgets are worth."""
+        by_slot, worth = self.fleet_part(prices.train)
+        each = float(prices.trip.sum())
+        worth += each * (self.trips if each > 0 else self.lattice.least_trips)
+        return by_slot + prices.trip[:, None], worth - float(prices.trip @ self._fewer)
 
     def raised(
         self, oracle: Oracle, prices: Prices, rounds: int, enough: Callable[[float], bool]
@@ -72,11 +70,10 @@ class Dual:
         return best, prices
 
     def _value(self, oracle: Oracle, prices: Prices) -> tuple[float, Floats, Floats]:
-        by_slot, worth = self.fleet_part(prices.train)
-        cost, paths = oracle(by_slot + prices.trip[:, None])
-        each = float(prices.trip.sum())
-        worth += each * (self.trips if each > 0 else self.lattice.least_trips)
-        return cost - worth, np.array([float(len(path)) for path in paths]), self.out(paths)
+        by_slot, worth = self.charged(prices)
+        cost, paths = oracle(by_slot)
+        trips = np.array([float(len(path)) for path in paths]) + self._fewer
+        return cost - worth, trips, self.trains.out(paths).astype(np.float64)
 
     def _stepped(self, prices: Prices, trips: Floats, out: Floats, gain: float) -> Prices | None:
         """Prices moved against the rules that the recent paths broke, to gain about this much."""
@@ -95,8 +92,8 @@ class Dual:
 
     def _starting(self, out: Floats, priced: Bools) -> Floats:
         """The split of the fleet at which both terminals are equally short of trains."""
-        fleet = self.lattice.fleet
-        if self.lattice.rows == 1:
+        fleet = self.trains.fleet
+        if len(out) == 1:
             return np.array([fleet])
         most = out.max(1)
         here = (fleet + most[0] - most[1]) / 2

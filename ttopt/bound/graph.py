@@ -1,13 +1,15 @@
 """The timetable as a shortest path over pair costs: a good start, and a lower bound."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from ttopt.bound.dual import Dual, Prices
-from ttopt.bound.paths import FAR, cheapest, cheapest_by_trips, traced
-from ttopt.bound.pricing import Layered, Pricing
+from ttopt.bound.paths import FAR, Paths, cheapest
+from ttopt.bound.pricing import Layered, OutOfTime, Pricing, Tolled
+from ttopt.bound.simple import Shared, Straight
 from ttopt.model.arrays import Floats, Ints
 from ttopt.rules.lattice import Lattice
 from ttopt.simulate.fused import Fused
@@ -25,25 +27,35 @@ class Graph:
         self, kernel: Fused, lattice: Lattice, trips: int, late: Callable[[], bool]
     ) -> None:
         """`late` cuts the work short. The bounds are then weaker, and still true."""
-        self._lattice, self._trips, self._late = lattice, trips, late
+        self._kernel, self._lattice, self._trips, self._late = kernel, lattice, trips, late
         self._dual = Dual(lattice, trips)
-        days, unpriced = len(kernel.tables.pairs) // 2, np.zeros((lattice.rows, self._dual.slots))
-        # The worst day costs at least any one day: take the dearest.
-        weights = np.eye(days) if kernel.objective.worst_day else np.full((1, days), 1 / days)
-        tables = (Pricing(kernel, lattice, each) for each in weights)
-        (_, _, per_trip), self.pricing = max(
-            ((self._by_trips(each.uncapped, unpriced), each) for each in tables),
-            key=lambda option: option[0][0],
+        problem, days = lattice.problem, len(lattice.problem.days)
+        self._alone = not (len(problem.extras) or len(problem.others)) and np.array_equal(
+            lattice.reach.ends[:, 2], lattice.spans
         )
-        arcs = self.pricing.uncapped
-        _, self._prices = self._raised(Layered.flat(arcs), Prices(per_trip, unpriced), np.inf)
-        by_slot, worth = self._dual.fleet_part(self._prices.train)
-        cost, self.paths, _ = self._by_trips(arcs, by_slot)
+        options = []
+        # The worst day costs at least any one day: take the dearest.
+        for weights in np.eye(days) if kernel.objective.worst_day else np.full((1, days), 1 / days):
+            pricing = self._priced(weights)
+            found = self._by_trips(pricing, np.zeros((lattice.rows, lattice.slots)))
+            options = [max([*options, (found, weights, pricing)], key=lambda each: each[0][0])]
+            if late():
+                break
+        (cost, self.paths, per_trip), self._weights, self.pricing = options[0]
+        self.prices, worth = Prices(per_trip, self._dual.unpriced().train), 0.0
+        if not late():
+            table = Layered.flat(self.pricing.uncapped, self.pricing.closing)
+            _, self.prices = self._raised(table, self.prices, np.inf)
+            by_slot, worth = self._dual.fleet_part(self.prices.train)
+            cost, self.paths, _ = self._by_trips(self.pricing, by_slot)
         self._uncapped = cost - worth
-        path = np.stack(self.paths)
-        taken = np.arange(len(path))[:, None], path, np.diff(path, prepend=0)
-        self.path_cost = float(arcs[taken].sum())
-        self.path_overflows = not self.pricing.roomy[taken].all()
+        self.path_cost, self.path_overflows = 0.0, False
+        for row, path in enumerate(self.paths):
+            taken = row, path, np.diff(path, prepend=0)
+            self.path_cost += (
+                self.pricing.uncapped[taken].sum() + self.pricing.closing[row, path[-1]]
+            )
+            self.path_overflows |= not self.pricing.roomy[taken].all()
 
     @property
     def bound(self) -> float:
@@ -53,27 +65,52 @@ class Graph:
     @cached_property
     def without_overflow(self) -> float:
         """A bound on the timetables that leave nobody behind."""
-        if not self.path_overflows or self.with_overflow <= self._uncapped:
+        if not self.pricing.knows_loads:
+            return self.with_overflow  # which then covers every timetable
+        if not self.path_overflows or self.with_overflow <= self._uncapped or self._late():
             return self._uncapped
         # They take roomy arcs only, so the others may cost what we like.
         arcs = self.pricing.uncapped + ~self.pricing.roomy * self.with_overflow
-        found, _ = self._raised(Layered.flat(arcs), self._prices, self.with_overflow)
-        return max(found, self._uncapped)
+        table = Layered.flat(arcs, self.pricing.closing)
+        return max(self._raised(table, self.prices, self.with_overflow)[0], self._uncapped)
 
     @cached_property
     def with_overflow(self) -> float:
         """A bound on the timetables in which some train leaves someone behind."""
-        if self.pricing.roomy.all():
+        if self.pricing.always_roomy:
             return np.inf
-        enough = np.inf if self.path_overflows else self._uncapped * 1.001
-        best, _ = self._raised(self.pricing.by_ceiling(self.paths), self._prices, enough)
-        if self.path_overflows and not self._late() and (arcs := self.pricing.by_floor(self.paths)):
-            best = max(best, self._raised(arcs, self._prices, enough)[0])
-        return best
+        enough, found = np.inf if self.path_overflows else self._uncapped * 1.001, []
+        with suppress(OutOfTime):
+            for table in self.pricing.overflowing(self.paths, deeply=self.path_overflows):
+                found.append(self._raised(table, self.prices, enough)[0])
+        if not found:
+            straight = Straight(self._kernel, self._lattice, self._weights, self._alone)
+            tables = straight.overflowing(self.paths, deeply=False)
+            found = [self._raised(table, self.prices, enough)[0] for table in tables]
+        return max(found, default=0.0)
+
+    def charged(self) -> tuple[Floats, float]:
+        """What a departure from each slot pays at the best prices, and the budgets' worth."""
+        return self._dual.charged(self.prices)
+
+    def varied(self, lattice: Lattice, noise: Floats) -> Paths:
+        """The cheapest paths under these rules, if each slot's trip costs that share more."""
+        by_slot = self._dual.fleet_part(self.prices.train)[0] + noise * self.prices.trip.mean()
+        return Paths(lattice, self.pricing.uncapped, self.pricing.closing, by_slot, self._trips)
+
+    def _priced(self, weights: Floats) -> Pricing:
+        try:
+            if self._alone:
+                return Tolled(self._kernel, self._lattice, weights, self._late)
+            return Shared(self._kernel, self._lattice, weights, self._late)
+        except OutOfTime:
+            return Straight(self._kernel, self._lattice, weights, self._alone)
 
     def _raised(self, table: Layered, prices: Prices, enough: float) -> tuple[float, Prices]:
         def oracle(by_slot: Floats) -> tuple[float, list[Ints]]:
-            rows = list(enumerate(zip(table.arcs, table.moves, by_slot, strict=True)))
+            rows = list(
+                enumerate(zip(table.arcs, table.moves, table.closing, by_slot, strict=True))
+            )
             found = [cheapest(self._lattice, row, *terms, table.lowest) for row, terms in rows]
             if table.lowest and len(rows) == 2:  # either row may be the one that ends high
                 free = [cheapest(self._lattice, row, *terms, 0) for row, terms in rows]
@@ -82,16 +119,13 @@ class Graph:
             return sum(cost for cost, _ in found), [path for _, path in found]
 
         rounds = int(np.clip(WORK / table.arcs.size, 30, 1500))
-        return self._dual.raised(oracle, prices, rounds, lambda v: v > enough or self._late())
+        return self._dual.raised(
+            oracle, prices, rounds, lambda v: v > enough or v > FAR / 2 or self._late()
+        )
 
-    def _by_trips(self, arcs: Floats, prices: Floats) -> tuple[float, list[Ints], Floats]:
-        """The cheapest equal number of trips: its cost, paths, and each row's last trip's worth."""
-        rows = [
-            cheapest_by_trips(self._lattice, row, arcs[row], prices[row], self._trips)
-            for row in range(self._lattice.rows)
-        ]
-        costs = np.stack([cost for cost, _ in rows])
-        last = int(costs.sum(0).argmin())
-        saved = costs[:, max(last - 1, 0)] - costs[:, last]
-        saved = np.where(saved < FAR / 2, saved, 0)
-        return float(costs[:, last].sum()), [traced(back, last + 1) for _, back in rows], saved
+    def _by_trips(self, pricing: Pricing, prices: Floats) -> tuple[float, list[Ints], Floats]:
+        """The cheapest number of trips: its cost, paths, and each row's last trip's worth."""
+        paths = Paths(self._lattice, pricing.uncapped, pricing.closing, prices, self._trips)
+        last = int(paths.costs.argmin())
+        saved = paths.by_row[:, last - 1] - paths.by_row[:, last]
+        return float(paths.costs[last]), paths.of(last), np.where(saved < FAR / 2, saved, 0)

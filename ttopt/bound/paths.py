@@ -1,17 +1,33 @@
-"""Shortest paths through one row's slots, by dynamic programming."""
+"""Shortest paths through one row's slots, by dynamic programming.
+
+A path is made of *blocks* of equal gaps. With k gaps to a band that must be held, a block has
+k to 2k − 1, and so any band is some blocks in a row. With no hold, a block is one gap.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ttopt.model.arrays import Floats, Ints
-from ttopt.rules.lattice import Lattice
+from ttopt.rules.lattice import Lattice, Limits
 from ttopt.simulate.jit import compiled
 
 FAR = 1e300
+BLOCK = 1 << 24  # a block is stored as its gap + BLOCK × its number of gaps
+
+
+def closing_anywhere(lattice: Lattice) -> Floats:
+    """What ending the day costs [row, slot], where it costs nothing."""
+    return np.where(lattice.limits.closes, 0.0, FAR)
 
 
 def cheapest(
-    lattice: Lattice, row: int, arcs: Floats, moves: NDArray[np.int8], prices: Floats, lowest: int
+    lattice: Lattice,
+    row: int,
+    arcs: Floats,
+    moves: NDArray[np.int8],
+    closing: Floats,
+    prices: Floats,
+    lowest: int,
 ) -> tuple[float, Ints]:
     """The least cost of any number of trips, each paying its slot's price; and their slots.
 
@@ -20,76 +36,157 @@ def cheapest(
     """
     size = lattice.spans[row] + 1, arcs.shape[2]
     value, back = np.full(size, FAR), np.zeros((*size, 2), dtype=np.int64)
-    path = np.zeros(size[0], dtype=np.int64)
-    gaps = lattice.min_gap, lattice.max_gap, lattice.first
-    cost, trips = _by_level(arcs, moves, prices, *gaps, lowest, value, back, path)
+    path, gaps = np.zeros(size[0], dtype=np.int64), _gaps(lattice, row)
+    terms = arcs, moves, closing, prices, lowest
+    cost, trips = _by_level(lattice.limits, row, *gaps, *terms, value, back, path)
     return cost, path[:trips][::-1]
 
 
-def cheapest_by_trips(
-    lattice: Lattice, row: int, arcs: Floats, prices: Floats, trips: int
-) -> tuple[Floats, Ints]:
-    """The least cost of 1..`trips` trips, and gaps [trip, slot] for `traced`."""
-    size = trips, lattice.spans[row] + 1
-    value, back = np.full(size, FAR), np.zeros(size, dtype=np.int64)
-    _by_trips(arcs, prices, lattice.min_gap, lattice.max_gap, lattice.first, value, back)
-    return value[:, -1].copy(), back
+class ByTrips:
+    """The cheapest path of one row for each number of trips."""
+
+    def __init__(
+        self, lattice: Lattice, row: int, arcs: Floats, closing: Floats, prices: Floats, trips: int
+    ) -> None:
+        size = lattice.spans[row] + 1, trips + 1
+        value, self._back = np.full(size, FAR), np.zeros(size, dtype=np.int64)
+        self.costs, self._last = np.full(trips + 1, FAR), np.zeros((trips + 1, 2), dtype=np.int64)
+        terms = arcs, closing, prices, value, self._back, self.costs, self._last
+        _by_trips(lattice.limits, row, *_gaps(lattice, row), *terms)
+        self.reached = int(np.flatnonzero((value < FAR / 2).any(1)).max(initial=0))
+
+    def path(self, trips: int) -> Ints:
+        slot, block = self._last[trips].tolist()
+        slots = [slot]
+        while block:
+            gaps, gap = divmod(block, BLOCK)
+            slots += [slots[-1] - gap * (i + 1) for i in range(gaps)]
+            block = int(self._back[slots[-1], trips + 1 - len(slots)])
+        return np.array(slots[::-1])
 
 
-def traced(back: Ints, trips: int) -> Ints:
-    slots = np.full(trips, back.shape[1] - 1)
-    for trip in range(trips - 1, 0, -1):
-        slots[trip - 1] = slots[trip] - back[trip, slots[trip]]
-    return slots
+class Paths:
+    """The cheapest paths of all rows, by the trips of the longest."""
+
+    def __init__(
+        self, lattice: Lattice, arcs: Floats, closing: Floats, prices: Floats, trips: int
+    ) -> None:
+        self._fewer = lattice.fewer
+        self.rows = [
+            ByTrips(lattice, row, arcs[row], closing[row], prices[row], trips)
+            for row in range(lattice.rows)
+        ]
+        self.by_row = np.stack(
+            [
+                np.pad(row.costs, (fewer, 0), constant_values=FAR)[: trips + 1]
+                for row, fewer in zip(self.rows, self._fewer, strict=True)
+            ]
+        )
+        self.costs: Floats = self.by_row.sum(0)
+        self.possible: Ints = np.flatnonzero(self.costs < FAR / 2)
+
+    def of(self, trips: int) -> list[Ints]:
+        return [row.path(trips - fewer) for row, fewer in zip(self.rows, self._fewer, strict=True)]
+
+
+def _gaps(lattice: Lattice, row: int) -> tuple[Ints, Ints]:
+    return lattice.reach.shortest[row], lattice.reach.longest[row]
 
 
 @compiled
 def _by_level(
+    limits: Limits,
+    row: int,
+    shortest: Ints,
+    longest: Ints,
     arcs: Floats,
     moves: NDArray[np.int8],
+    closing: Floats,
     prices: Floats,
-    min_gap: int,
-    max_gap: int,
-    first: int,
     lowest: int,
     value: Floats,
     back: Ints,
     path: Ints,
 ) -> tuple[float, int]:
-    for slot in range(len(value)):
-        if slot <= first:
-            value[slot, moves[slot, slot, 0]] = arcs[slot, slot, 0] + prices[slot]
-        for gap in range(min_gap, min(max_gap, slot) + 1):
-            for level in range(value.shape[1]):
-                cost = value[slot - gap, level] + arcs[slot, gap, level] + prices[slot]
-                after = moves[slot, gap, level]
-                if cost < value[slot, after]:
-                    value[slot, after] = cost
-                    back[slot, after, 0], back[slot, after, 1] = gap, level
-    slot, level, trips = len(value) - 1, lowest, 0
-    for other in range(lowest, value.shape[1]):
-        if value[slot, other] < value[slot, level]:
-            level = other
-    cost, gap = value[slot, level], 1
-    while gap:
-        path[trips] = slot
-        gap, level = back[slot, level, 0], back[slot, level, 1]
-        slot, trips = slot - gap, trips + 1
-    return cost, trips
+    allowed, free, slots = limits.allowed[row], limits.free[row], len(value)
+    least, end, block, before = FAR, 0, 0, 0
+    for slot in range(min(slots, arcs.shape[1])):
+        if limits.opens[row, slot]:
+            value[slot, moves[slot, slot, 0]] = cost = arcs[slot, slot, 0] + prices[slot]
+            if moves[slot, slot, 0] >= lowest and cost + closing[slot] < least:
+                least, end = cost + closing[slot], slot
+    for start in range(slots):
+        for level in range(value.shape[1]):
+            if value[start, level] >= FAR:
+                continue
+            for gap in range(shortest[start], min(longest[start], slots - 1 - start) + 1):
+                slot, gaps, cost, after = start + gap, 1, value[start, level], level
+                while slot < slots and allowed[slot, gap]:
+                    cost += arcs[slot, gap, after] + prices[slot]
+                    after = moves[slot, gap, after]
+                    held = gaps * gap >= limits.hold or (gaps == 1 and free[slot, gap])
+                    if held and cost < value[slot, after]:
+                        value[slot, after] = cost
+                        back[slot, after, 0], back[slot, after, 1] = gap + BLOCK * gaps, level
+                    if cost + closing[slot] < least and after >= lowest:
+                        least, end, block, before = (
+                            cost + closing[slot],
+                            slot,
+                            gap + BLOCK * gaps,
+                            level,
+                        )
+                    if (gaps + 1) // 2 * gap >= limits.hold:
+                        break
+                    slot, gaps = slot + gap, gaps + 1
+    path[0], trips = end, 1
+    while block:
+        for _ in range(block // BLOCK):
+            end -= block % BLOCK
+            path[trips], trips = end, trips + 1
+        block, before = back[end, before, 0], back[end, before, 1]
+    return least, trips
 
 
 @compiled
 def _by_trips(
-    arcs: Floats, prices: Floats, min_gap: int, max_gap: int, first: int, value: Floats, back: Ints
+    limits: Limits,
+    row: int,
+    shortest: Ints,
+    longest: Ints,
+    arcs: Floats,
+    closing: Floats,
+    prices: Floats,
+    value: Floats,
+    back: Ints,
+    costs: Floats,
+    last: Ints,
 ) -> None:
-    trips, slots = value.shape
-    for slot in range(min(first + 1, slots)):
-        value[0, slot] = arcs[slot, slot] + prices[slot]
-    for trip in range(1, trips):
-        for slot in range(trip * min_gap, min(first + trip * max_gap + 1, slots)):
-            least, chosen = FAR, 0
-            for gap in range(min_gap, min(max_gap, slot) + 1):
-                cost = value[trip - 1, slot - gap] + arcs[slot, gap]
-                if cost < least:
-                    least, chosen = cost, gap
-            value[trip, slot], back[trip, slot] = least + prices[slot], chosen
+    allowed, free, (slots, counts) = limits.allowed[row], limits.free[row], value.shape
+    for slot in range(min(slots, arcs.shape[1])):
+        if limits.opens[row, slot]:
+            value[slot, 1] = arcs[slot, slot] + prices[slot]
+            if value[slot, 1] + closing[slot] < costs[1]:
+                costs[1], last[1, 0] = value[slot, 1] + closing[slot], slot
+    for start in range(slots):
+        low, high, source = 0, counts, value[start]
+        while low < high and source[low] >= FAR:
+            low += 1
+        while low < high and source[high - 1] >= FAR:
+            high -= 1
+        for gap in range(shortest[start], min(longest[start], slots - 1 - start) + 1):
+            slot, gaps, cost = start + gap, 1, 0.0
+            while slot < slots and allowed[slot, gap]:
+                cost += arcs[slot, gap] + prices[slot]
+                block, target, came = gap + BLOCK * gaps, value[slot, gaps:], back[slot, gaps:]
+                if gaps * gap >= limits.hold or (gaps == 1 and free[slot, gap]):
+                    for trips in range(np.uint64(low), np.uint64(max(min(high, len(target)), 0))):
+                        if source[trips] + cost < target[trips]:
+                            target[trips], came[trips] = source[trips] + cost, block
+                if closing[slot] < FAR:
+                    for trips in range(low + gaps, min(high + gaps, counts)):
+                        if source[trips - gaps] + cost + closing[slot] < costs[trips]:
+                            costs[trips] = source[trips - gaps] + cost + closing[slot]
+                            last[trips, 0], last[trips, 1] = slot, block
+                if (gaps + 1) // 2 * gap >= limits.hold:
+                    break
+                slot, gaps = slot + gap, gaps + 1

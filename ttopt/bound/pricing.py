@@ -3,6 +3,7 @@
 docs/bound.md gives the argument, and the words *toll*, *ceiling* and *floor*.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttopt.bound.arcs import fill_arcs, limit_falls, load_at_slope
-from ttopt.model.arrays import Floats, Ints
+from ttopt.bound.paths import closing_anywhere
+from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.rules.lattice import Lattice
 from ttopt.simulate.fused import Fused
 from ttopt.simulate.jit import in_parallel
@@ -21,6 +23,11 @@ FEW_CEILINGS = np.array([0, 0, 0.25, 1, 1e9])
 FLOORS = np.concatenate([np.arange(24) / 16, 1.5 * 1.2 ** np.arange(16)])
 MANY_ARCS = 400_000  # past this, the tables take fewer ceilings and no floors
 NO_LIMIT = 1e18
+PIECE = 400_000  # arcs that are filled between two looks at the clock
+
+
+class OutOfTime(Exception):
+    """A table was given up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,31 +36,53 @@ class Layered:
 
     arcs: Floats
     moves: NDArray[np.int8]
+    closing: Floats  # [row, slot]
     lowest: int = 0  # some row's path must end at this level or above
 
     @classmethod
-    def flat(cls, arcs: Floats) -> "Layered":
-        return cls(arcs[..., None], np.zeros((*arcs.shape, 1), dtype=np.int8))
+    def flat(cls, arcs: Floats, closing: Floats) -> "Layered":
+        return cls(arcs[..., None], np.zeros((*arcs.shape, 1), dtype=np.int8), closing)
 
 
 class Pricing:
     """Arcs are [row, slot, gap]: a departure, and the steps since the one before."""
 
-    def __init__(self, kernel: Fused, lattice: Lattice, weights: Floats) -> None:
+    uncapped: Floats  # as if trains had no limit
+    roomy: Bools  # where a train that finds no backlog leaves nobody behind, and costs `uncapped`
+    closing: Floats  # [row, slot] the rest of the day after a last trip
+    always_roomy: bool
+    knows_loads = True  # or else `roomy` is false also where it could not be told
+
+    def overflowing(self, paths: list[Ints], deeply: bool) -> Iterator[Layered]:
+        """Tables, each of which undercuts every timetable that leaves someone behind."""
+        raise NotImplementedError
+
+
+class Tolled(Pricing):
+    """For a line that only the row's own trains serve."""
+
+    def __init__(
+        self, kernel: Fused, lattice: Lattice, weights: Floats, late: Callable[[], bool]
+    ) -> None:
         """`weights` [days] add up to 1."""
+        self._late, self.closing = late, closing_anywhere(lattice)
         self._tables, self._objective, self._lattice = kernel.tables, kernel.objective, lattice
         self._weights = {lane: w for lane, w in enumerate(weights.repeat(2).tolist()) if w}
-        _, self._slots, self._width = kernel.tables.pairs.shape
+        _, self._slots, self._width = lattice.usable.shape
         free = {
             lane: np.zeros((self._slots, kernel.tables.load.shape[2])) for lane in self._weights
         }
         arcs, self._overload, _ = self._filled(np.zeros(1), NO_LIMIT, free)
-        # As if trains had no limit, but with a wait for each passenger above it.
-        self.uncapped = arcs[..., 0]
-        # Where a train that finds no backlog leaves nobody behind; there `uncapped` is its cost.
+        self.uncapped = arcs[..., 0]  # with a wait for each passenger above the limit
         self.roomy = self._overload <= 1e-7
+        self.always_roomy = bool(self.roomy.all())
 
-    def by_ceiling(self, paths: list[Ints]) -> Layered:
+    def overflowing(self, paths: list[Ints], deeply: bool) -> Iterator[Layered]:
+        yield self._by_ceiling(paths)
+        if deeply and self.uncapped.size <= MANY_ARCS:
+            yield self._by_floor(paths)
+
+    def _by_ceiling(self, paths: list[Ints]) -> Layered:
         """For the timetables that overflow, tracking the most that can be waiting."""
         few, capacity = self.uncapped.size > MANY_ARCS, self._tables.capacity
         ceilings = (FEW_CEILINGS if few else CEILINGS) * capacity
@@ -61,12 +90,11 @@ class Pricing:
         moves = moves.clip(1, len(ceilings) - 1).astype(np.int8)
         moves[..., 0] *= ~self.roomy
         moves[..., -1] = len(ceilings) - 1
-        return Layered(self._filled(ceilings, capacity, self._tolls(paths))[0], moves, lowest=1)
+        arcs = self._filled(ceilings, capacity, self._tolls(paths))[0]
+        return Layered(arcs, moves, self.closing, lowest=1)
 
-    def by_floor(self, paths: list[Ints]) -> Layered | None:
+    def _by_floor(self, paths: list[Ints]) -> Layered:
         """For all timetables, tracking the least that must be waiting for the busiest link."""
-        if self.uncapped.size > MANY_ARCS:
-            return None
         t, rows = self._tables, self._lattice.rows
         arcs, _, delays = self._filled(CEILINGS[-1:] * t.capacity, t.capacity, self._tolls(paths))
         floors, now = FLOORS * t.capacity, np.arange(self._slots)
@@ -88,7 +116,7 @@ class Pricing:
             more = left - (charged - t.capacity).clip(min=0)[..., None]
             delay = np.stack([self._weights[each] * delays[each] for each in lanes])[lane, now]
             arcs[row] += delay[:, None, None] * more.clip(min=0)
-        return Layered(arcs, moves)
+        return Layered(arcs, moves, self.closing)
 
     def _tolls(self, paths: list[Ints]) -> dict[int, Floats]:
         """What one more rider costs on the paths' trains: [slot, link] for each lane."""
@@ -124,8 +152,18 @@ class Pricing:
             delay[span] = t.stranded - toll[span].sum()
             delays[lane] = delay
             terms = weight, capacity, kink, ceilings, toll, ideal, delay, arcs[row], overload[row]
-            in_parallel(partial(fill_arcs, t, lane, *terms), span + 1, least=256)
+            fill = partial(fill_arcs, t, lane, *terms, lattice.usable[row])
+            piece = max(PIECE // (self._width * (len(ceilings) + self._width // 50)), 2)
+            for low in range(0, span + 1, piece):
+                if self._late():
+                    raise OutOfTime
+                count = min(piece, span + 1 - low)
+                in_parallel(partial(_from, fill, low), count, least=1 + 4000 // self._width)
         return arcs, overload, delays
+
+
+def _from(fill: Callable[[int, int], None], first: int, low: int, high: int) -> None:
+    fill(first + low, first + high)
 
 
 def _busiest(wanted: Floats, path: Ints, capacity: float) -> tuple[Ints, Ints]:

@@ -12,6 +12,9 @@ from ttopt.model.service import Service
 from ttopt.rules.rule import NEARLY_S, Departures, GapRule, Gaps
 
 MAX_PAIRS = 40_000_000  # of departures, over all lanes
+NOTICED_S = 45  # two gaps that differ by less look alike on a timetable printed in minutes
+NEVER = 1 << 30
+BREAK_S = 3 * 3600  # the longest that a search leaves two fixed trips with none between
 
 
 def window_steps(service: Service) -> tuple[int, ...]:
@@ -26,20 +29,40 @@ def window_steps(service: Service) -> tuple[int, ...]:
     return tuple((end_s - start_s) // service.step_s for start_s, end_s in service.windows)
 
 
+def breaks(problem: Problem, direction: int) -> tuple[Floats, Bools]:
+    """The full fixed trips' times, and which gaps between them a search must put trips into.
+
+    Those are the long ones, unless a given baseline has a break there too.
+    """
+    service, fixed = problem.service, Departures.of(problem, problem.fixed, direction)
+    times_s = fixed.times_s[fixed.spine]
+    most_s = service.headway_limits_s(direction, times_s[:-1])[1]
+    served = np.diff(times_s) > np.maximum(most_s, service.options.get("max_break_s", BREAK_S))
+    if served.any() and problem.given_baseline is not None:
+        given = Departures.of(problem, problem.baseline, direction)
+        served &= np.diff(np.searchsorted(given.times_s[given.spine & ~given.fixed], times_s)) > 0
+    return times_s, served
+
+
 def widest_gap(problem: Problem) -> int:
     """No gap between two slots of a search is longer, nor is the first trip later."""
-    service, widest_s = problem.service, 0.0
+    service = problem.service
     longest_s = max([service.max_headway_s, *(p.max_headway_s or 0 for p in service.periods)])
-    for direction, (start_s, end_s) in enumerate(service.windows):
-        fixed = Departures.of(problem, problem.fixed, direction)
-        times_s, anchor = fixed.times_s[fixed.spine], fixed.steady[fixed.spine]
-        # A gap may pass any run of fixed trips that are not anchors, up to the next anchor.
-        if len(times_s):
-            cuts = [0, *np.flatnonzero(anchor), len(times_s) - 1]
-            passed_s = np.diff(times_s[cuts].clip(start_s, end_s)).max()
-            widest_s = max(widest_s, passed_s + longest_s + max(longest_s, service.first_within_s))
-    widest_s = max(widest_s, longest_s, service.first_within_s)
-    return min(int(widest_s) // service.step_s, max(window_steps(service)))
+    widest_s = reach_s = max(longest_s, service.first_within_s)
+    for direction, window in enumerate(service.windows):
+        times_s, served = breaks(problem, direction)
+        anchors = problem.anchors
+        anchor = np.isin(times_s, anchors.departure_s[anchors.direction == direction])
+        # A gap may pass any run of fixed trips that are not anchors.
+        length_s = 0.0
+        for trip, gap_s in enumerate(np.diff(times_s.clip(*window), prepend=window[0])):
+            if not trip or served[trip - 1]:
+                length_s = reach_s * (not anchor[trip])
+            else:
+                length_s += gap_s
+            widest_s = max(widest_s, int(length_s) + longest_s * (not anchor[trip]))
+            length_s *= not anchor[trip]
+    return min(widest_s // service.step_s, max(window_steps(service)))
 
 
 class Draft:
@@ -76,7 +99,8 @@ class Draft:
         self.max_trips = slots  # of the first row
         self.fewer: tuple[int, ...] = (0,) * self.rows  # each row's trips fewer than the first's
         self.fleet: int | None = None
-        self.max_changes, self.noticed = slots, 1  # a change is at least `noticed` steps
+        self.max_changes, self.seen_s = np.full(2, NEVER), np.zeros((2, slots), dtype=np.int64)
+        self.extras_seen_s = np.full((2, len(problem.extras) + 1), NEVER)
         self.running_s, self.spare_s = np.zeros((self.rows, slots), dtype=np.int64), 0
 
     def directions(self) -> Iterator[tuple[int, int, Floats]]:
@@ -94,19 +118,21 @@ class Draft:
     def refuse_gaps(self, rule: GapRule) -> None:
         for direction, row, times_s in self.directions():
 
-            def right(after_s: Floats, until_s: Floats, direction: int = direction) -> Bools:
-                length_s = np.nan_to_num(until_s - after_s, posinf=0)
+            def right(after_s: Floats, length_s: Floats, direction: int = direction) -> Bools:
                 return rule.excess_s(Gaps(direction, after_s, length_s)) <= NEARLY_S
 
             anchors, spanning = self.anchors[row], self._spanning(direction, times_s)
-            plain = right(times_s[self.before], times_s[:, None]) | self._between_anchors(row)
+            gap = np.arange(self.before.shape[1])
+            onward = right(times_s[:, None], gap * float(self.problem.service.step_s))
+            plain = np.broadcast_to(onward, self.before.shape)[self.before, gap]
+            plain |= self._between_anchors(row)
             if rule.steady:
                 self.allowed[row] &= plain | spanning
                 continue
             # Across off-step fixed trips, the rule holds up to the first and from the last.
             last_s, next_s = self._beside[direction]
-            arrives = right(last_s, times_s) | anchors | np.isinf(last_s)
-            leaves = right(times_s, next_s) | anchors | np.isinf(next_s)
+            arrives = right(last_s, times_s - last_s) | anchors | np.isinf(last_s)
+            leaves = right(times_s, next_s - times_s) | anchors | np.isinf(next_s)
             self.allowed[row] &= np.where(spanning, leaves[self.before] & arrives[:, None], plain)
             self.opens[row] &= arrives
             self.closes[row] &= leaves

@@ -32,7 +32,7 @@ Positive = Annotated[float, Field(gt=0, le=1e9), BeforeValidator(no_bool)]
 
 
 class Gaps(NamedTuple):
-    """Gaps of one direction, in arrays of any one shape."""
+    """Gaps of one direction, in arrays that broadcast together."""
 
     direction: int
     after_s: Floats  # the earlier trip's time

@@ -8,58 +8,83 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ttopt.bound.conflicts import even_paths
 from ttopt.bound.graph import Graph, meets
-from ttopt.errors import InputError
 from ttopt.model.arrays import Ints
 from ttopt.model.problem import Problem
-from ttopt.rules.lattice import Lattice
-from ttopt.search.repair import PAD, Rules
+from ttopt.rules.lattice import PAD, Lattice, unstacked
+from ttopt.search.anneal import annealed, halting
+from ttopt.search.repair import Rules
 from ttopt.search.settings import SearchSettings
+from ttopt.search.warmup import warm_up
+from ttopt.search.witness import nearest_slots, witness
 from ttopt.simulate.evaluator import Evaluator, kernel_of
-from ttopt.simulate.fused import MAX_PAIRS, Fused
+from ttopt.simulate.fused import Fused
 
 ROUNDING = 1e-3  # well above the error of a cost in float32
+MENDING_MOVES = 100  # for each trip
 
 
 class Context:
-    """The one owner of a search's device, generator and count of evaluations."""
+    """The one owner of a search's device, generator and count of evaluations.
+
+    Raises InfeasibleError, with the reason, if no timetable keeps the rules.
+    """
 
     def __init__(self, problem: Problem, settings: SearchSettings) -> None:
         self.began = time.perf_counter()
         self.problem, self.settings = problem, settings
-        self.lattice = lattice = Lattice.of(problem)
-        pairs = 2 * len(problem.days) * (max(lattice.spans) + 1)
-        pairs *= min(max(lattice.max_gap, lattice.first), max(lattice.spans)) + 1
-        if pairs > MAX_PAIRS:
-            step_s = problem.service.step_s
-            raise InputError(
-                f"At service.step_s = {step_s} a search would price {pairs:,} pairs of departures, "
-                f"and the limit is {MAX_PAIRS:,}. Use a step of "
-                f"{math.ceil(step_s * math.sqrt(pairs / MAX_PAIRS))} s or more."
-            )
-        self.evaluator = Evaluator(problem, settings.objective, settings.device, days=settings.days)
-        self.device = self.evaluator.device
-        self.tensors_only = settings.engine == "torch" or self.device.type != "cpu"
-        self.rules = Rules(lattice, self.device)
-        self.generator = torch.Generator("cpu" if self.device.type == "meta" else self.device)
-        self.generator.manual_seed(settings.seed)
         self.evaluations = 0
         self.closing_s = 0.0  # kept back from the time limit for the final scores
-        assert lattice.fullest is not None  # or Lattice.of has raised
-        self.fullest = torch.from_numpy(lattice.fullest).to(self.device)
-        self.trips = self.fullest.shape[1]
+        self.lattice = lattice = Lattice.of(problem)
+        self.evaluator = Evaluator(
+            problem, settings.objective, settings.device, days=settings.days, engine=settings.engine
+        )
+        self.device, self.tensors_only = self.evaluator.device, self.evaluator.tensors_only
+        self.generator = torch.Generator("cpu" if self.device.type == "meta" else self.device)
+        self.generator.manual_seed(settings.seed)
+        self.began += warm_up(problem)
+        if lattice.plain:
+            assert lattice.plain.fullest is not None  # or Lattice.of has raised
+            fullest = lattice.plain.fullest
+            self.trips = fullest.shape[1]
+        else:
+            even = even_paths(lattice)
+            self.trips = int(even.possible[-1])
+            given = problem.given_baseline is not None and not settings.cold
+            starts = [nearest_slots(lattice, problem.baseline, self.trips)] if given else []
+            fullest = witness(lattice, even, starts, self.mended, lambda: self.seconds_left)
+            self.lattice = lattice.around(fullest)
+        self.rules = Rules(self.lattice, self.device)
+        self.fullest = self.padded(fullest)  # a member that keeps the rules
         starts_s = [start_s for start_s, _ in problem.service.windows][: lattice.rows]
         self._starts_s = torch.tensor(starts_s, device=self.device)[:, None]
 
     @cached_property
     def kernel(self) -> Fused:
-        return kernel_of(self.evaluator)
+        """The CPU's tables. Filling them may take a sixth of a time limit."""
+        kernel = kernel_of(self.evaluator, fill=False)
+        kernel.fill(lambda: self.has_used(1 / 6))
+        return kernel
 
     @cached_property
     def graph(self) -> Graph:
-        """The path model. Under a time limit it may spend a third of it on its prices."""
-        late = (self.settings.time_limit or math.inf) / 3
-        return Graph(self.kernel, self.lattice, self.trips, lambda: self.seconds > late)
+        """The path model. It may work until a third of a time limit has gone."""
+        return Graph(self.kernel, self.lattice, self.trips, lambda: self.has_used(1 / 3))
+
+    def has_used(self, share: float) -> bool:
+        return self.seconds > (self.settings.time_limit or math.inf) * share
+
+    def mended(self, slots: Ints, seed: int = 0) -> Ints:
+        """A nearby timetable that breaks fewer rules, and with luck none. It runs on the CPU."""
+        self.began += warm_up(self.problem, annealer=True)
+        lattice = self.lattice
+        starting, halt = lattice.trains.placed(unstacked(slots)), np.zeros(1, dtype=np.int64)
+        moves = MENDING_MOVES * slots.size
+        with halting(halt, max(self.seconds_left / 2, 1)):
+            slots, scored = annealed(self.kernel, lattice, slots, starting, moves, 1.0, seed, halt)
+        self.evaluations += scored
+        return slots
 
     @property
     def seconds(self) -> float:
@@ -99,7 +124,10 @@ class Context:
         if self.lattice.rows == 2:
             starting = torch.where(own < 0.3, self.rules.placed(slots, share), starting)
         repaired = self.rules.repaired(slots, starting, (lean * 3).floor() / 2).floor().long()
-        return torch.where(self.rules.kept(repaired)[:, None, None], repaired, like)
+        repaired = torch.where(self.rules.kept(repaired)[:, None, None], repaired, like)
+        if self.lattice.plain:
+            return repaired
+        return torch.where(self.rules.kept(slots)[:, None, None], slots, repaired)
 
     def padded(self, slots: Ints) -> Tensor:
         """One timetable's slots as a member of a population."""
@@ -111,4 +139,4 @@ class Context:
 def trimmed(member: Tensor) -> Ints:
     """One member's slots without the padding, on the host."""
     slots: Ints = member.cpu().numpy()
-    return np.ascontiguousarray(slots[:, slots[0] < PAD])
+    return np.ascontiguousarray(slots[:, (slots < PAD).any(0)])

@@ -3,13 +3,16 @@
 import math
 from typing import Any
 
-import numpy as np
 import torch
 
 from ttopt.bound.graph import meets
 from ttopt.bound.program import Program, Solution
+from ttopt.rules.lattice import stacked
 from ttopt.search.ga import Ga, joined
 from ttopt.search.method import State
+from ttopt.search.witness import keeps_rules
+
+ARCS_A_SECOND = 1e6  # that the integer program is built from, at the least
 
 
 class Exact(Ga):
@@ -47,13 +50,16 @@ class Exact(Ga):
 
     def _without_overflow(self) -> Solution:
         context, graph = self.context, self.context.graph
-        path, pricing = np.stack(graph.paths), graph.pricing
-        keeps_fleet = context.rules.kept(context.padded(path)[None]).item()
+        lattice, path, pricing = context.lattice, stacked(graph.paths), graph.pricing
         if (
-            keeps_fleet
-            and not graph.path_overflows
+            not graph.path_overflows
             and meets(graph.path_cost, graph.without_overflow)
+            and keeps_rules(lattice, path)
         ):
             return Solution(path, graph.without_overflow)
-        program = Program(context.lattice, context.trips, pricing.uncapped, pricing.roomy)
-        return program.solved(context.seconds_left * 0.7)
+        if not pricing.knows_loads or context.seconds_left < lattice.usable.size / ARCS_A_SECOND:
+            return Solution(None, 0.0)
+        terms = pricing.uncapped, pricing.closing, pricing.roomy, graph.charged()
+        found = Program(lattice, context.trips, *terms).solved(context.seconds_left * 0.7)
+        usable = found.slots is not None and keeps_rules(lattice, found.slots)
+        return found if usable else Solution(None, found.bound)

@@ -5,7 +5,9 @@ from typing import Any, ClassVar
 
 from torch import Tensor
 
-from ttopt.search.context import Context
+from ttopt.model.timetable import Timetable
+from ttopt.rules.lattice import to_timetable
+from ttopt.search.context import Context, trimmed
 
 # All that a method must remember, so that a checkpoint can restore it. It holds at least "slots"
 # [members, rows, trips] and "costs" [members], with the best timetable so far first.
@@ -33,6 +35,14 @@ class Method(ABC):
     def finish(self, state: State) -> tuple[State, dict[str, Any]]:
         """The final state, and what else the method has to report."""
         return state, {}
+
+    def timetable(self, state: State) -> Timetable:
+        """The best so far."""
+        return to_timetable(self.context.problem, trimmed(state["slots"][0]))
+
+    def reached(self, state: State) -> bool:
+        """Whether the best so far is at the bound."""
+        return self.context.reaches(state["slots"][0], float(state["costs"][0]), self.proven(state))
 
     def proven(self, state: State) -> float:
         """A cost that no timetable undercuts."""

@@ -8,11 +8,12 @@ from contextlib import nullcontext
 import torch
 
 from ttopt.bound.graph import meets
-from ttopt.errors import InputError
+from ttopt.errors import InfeasibleError, InputError
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
-from ttopt.rules.lattice import to_timetable, unusable_trips
-from ttopt.search.context import Context, trimmed
+from ttopt.rules.lattice import varying_keys
+from ttopt.rules.plain import unusable_trips
+from ttopt.search.context import Context
 from ttopt.search.exact import Exact
 from ttopt.search.ga import Ga
 from ttopt.search.gradient import Gradient
@@ -20,12 +21,12 @@ from ttopt.search.method import Method, State
 from ttopt.search.paper_ga import PaperGa
 from ttopt.search.result import Progress, Result, Snapshot
 from ttopt.search.settings import SearchSettings
-from ttopt.search.warmup import warm_up
 from ttopt.simulate.jit import one_tensor_thread
-from ttopt.simulate.metrics import evaluate
+from ttopt.simulate.metrics import Evaluation, evaluate
 
 SMALL_GAIN = 2e-5  # a search that gains less than this share has stalled
 GRID_ERROR = 5e-4  # the most by which an optimum's reported cost may exceed the bound
+PLAIN_ONLY = ("gradient", "paper-ga")  # they keep only rules that are alike all day
 
 _METHODS: dict[str, type[Method]] = {
     "ga": Ga,
@@ -90,16 +91,27 @@ def _search(
     watch: Callable[[Snapshot], object],
     resume: Snapshot | None,
 ) -> Result:
-    context = Context(problem, settings)
+    _refuse_unkept(problem, settings.method)
+    began = time.perf_counter()
+    baseline = evaluate(problem, problem.baseline)
+    scoring_s = time.perf_counter() - began
+    # The step is the search's own grid, and no reason to reject a timetable that is in service.
+    runnable = all(broken.rule == "step" for broken in baseline.violations)
+    may_keep = _METHODS[settings.method].never_worse and runnable
+    try:
+        context = Context(problem, settings)
+    except InfeasibleError as error:
+        if not may_keep or problem.given_baseline is None or baseline.violations:
+            raise
+        warnings.warn(f"The baseline is returned, for on the step: {error}", stacklevel=2)
+        return _baseline_alone(problem, settings, baseline, time.perf_counter() - began, watch)
     method = _METHODS[settings.method](context)
     if context.device.type == "meta":
         raise InputError('A search needs values, which the device "meta" does not hold.')
-    if note := unusable_trips(problem, context.lattice, context.trips):
+    if note := _unusable_trips(context):
         warnings.warn(note, stacklevel=2)
-    context.began += warm_up()
-    scoring_began = time.perf_counter()
-    baseline = evaluate(problem, problem.baseline)
-    context.closing_s = 2 * (time.perf_counter() - scoring_began)
+    context.began -= scoring_s
+    context.closing_s = 2 * scoring_s
     context.graph.bound  # noqa: B018 (worked out now, so that it falls inside the time limit)
     if resume is None:
         snapshot = _snapshot(context, method.begin(), None)
@@ -119,14 +131,16 @@ def _search(
     last = snapshot.now._replace(
         seconds=context.seconds, evaluations=context.evaluations, cost=float(state["costs"][0])
     )
-    timetable = to_timetable(problem, trimmed(state["slots"][0]))
+    timetable = method.timetable(state)
     found, goal = evaluate(problem, timetable), (settings.objective, settings.days)
     if found.violations:
         raise RuntimeError(f"A fault in ttopt: the search broke a rule. {found.violations}")
-    if method.never_worse and not baseline.violations and baseline.cost(*goal) < found.cost(*goal):
-        timetable, found = problem.baseline, baseline
     bound = method.proven(state)
-    proven = meets(last.cost, bound) and meets(found.cost(*goal), bound * (1 + GRID_ERROR))
+    proven = method.reached(state) and meets(found.cost(*goal), bound * (1 + GRID_ERROR))
+    if may_keep and baseline.cost(*goal) <= found.cost(*goal) * (1 + 1e-12):
+        proven &= meets(found.cost(*goal), baseline.cost(*goal))
+        timetable, found, details = problem.baseline, baseline, details | {"kept_baseline": True}
+        bound = min(bound, found.cost(*goal))  # the bound knows only the search's own timetables
     return Result(
         problem=problem,
         settings=settings,
@@ -134,14 +148,56 @@ def _search(
         evaluation=found,
         baseline_evaluation=baseline,
         lower_bound=bound * (1 - 1e-9),  # for rounding in the last digits
-        optimal=proven
-        and not (found.metrics.left_behind or timetable.is_short(problem.line).any()),
+        optimal=proven and not found.metrics.left_behind,
         device=str(context.device),
         seconds=context.seconds,
         evaluations=context.evaluations,
         stopped=stopped,
         history=(*snapshot.history, last),
         details=details,
+    )
+
+
+def _refuse_unkept(problem: Problem, method: str) -> None:
+    if method in PLAIN_ONLY and (keys := varying_keys(problem)):
+        raise InputError(f"{method} cannot keep {', '.join(keys)}. Use ga or exact.")
+
+
+def _unusable_trips(context: Context) -> str | None:
+    if context.lattice.plain:
+        return unusable_trips(context.problem, context.lattice.plain, context.trips)
+    if context.trips >= context.lattice.max_trips - 1:
+        return None
+    return (
+        f"service.max_trips is {context.problem.service.max_trips}, but the other rules leave no "
+        f"room for {context.lattice.max_trips - context.trips} of them. The search plans no more."
+    )
+
+
+def _baseline_alone(
+    problem: Problem,
+    settings: SearchSettings,
+    baseline: Evaluation,
+    seconds: float,
+    watch: Callable[[Snapshot], object],
+) -> Result:
+    """The result when the baseline keeps the rules, and no timetable of the search's kind does."""
+    now = Progress(0, seconds, 1, baseline.cost(settings.objective, settings.days))
+    watch(Snapshot({}, torch.Generator().get_state(), now, (now,)))
+    return Result(
+        problem=problem,
+        settings=settings,
+        timetable=problem.baseline,
+        evaluation=baseline,
+        baseline_evaluation=baseline,
+        lower_bound=0.0,
+        optimal=False,
+        device="cpu",
+        seconds=seconds,
+        evaluations=1,
+        stopped="stall",
+        history=(now,),
+        details={"kept_baseline": True},
     )
 
 
