@@ -1,5 +1,7 @@
 """The entry point: it lists the commands and turns a user's errors into exit status 2."""
 
+import atexit
+import gc
 import sys
 import warnings
 from itertools import chain
@@ -57,6 +59,8 @@ app.add_typer(exporters, name="export")
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # the process is ours
+        _spare_the_collector()
     with steady_streams(), warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         try:
@@ -66,6 +70,12 @@ def main(arguments: list[str] | None = None) -> None:
                 raise
             err.print(f"Error: {message}", style="red")
             sys.exit(2)
+
+
+def _spare_the_collector() -> None:
+    """Imports make a million lasting objects. Searching them for cycles would take a second."""
+    gc.set_threshold(50_000, 50, 100)
+    atexit.register(gc.freeze)  # or Python searches them several times more as it exits
 
 
 def _explained(error: Exception) -> str | None:
