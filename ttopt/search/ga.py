@@ -18,7 +18,7 @@ POPULATION = 128
 ANNEAL_EVERY = 10  # generations
 PATIENCE = 200  # generations without a gain
 BREED_EVERY = 5  # generations, when climbing
-CLIMBING_PATIENCE = 30  # a climbing generation tries many more timetables
+CLIMBING_PATIENCE = 25  # a climbing generation tries many more timetables
 
 
 class Ga(Method):
