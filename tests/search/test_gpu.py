@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 import torch
+from emulated_gpu import emulated
 
 import ttopt
-from emulated_gpu import emulated
 from helpers import departures, feasible_problem
 from ttopt.search.context import Context
 from ttopt.search.ga import Ga

@@ -12,7 +12,6 @@ from ttopt.search.context import Context
 from ttopt.search.method import Method, State
 from ttopt.search.polish import polished
 from ttopt.search.seeds import warm_starts
-from ttopt.search.warmup import warm_up
 
 POPULATION = 128
 ANNEAL_EVERY = 10  # generations
@@ -26,7 +25,6 @@ class Ga(Method):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._compiled = False  # a search that starts at the bound never needs the annealer
         usual = climb.moves_for(context.device) if context.tensors_only else POPULATION
         self._size = context.settings.population or usual
 
@@ -47,7 +45,7 @@ class Ga(Method):
         return step(state, generation)
 
     def done(self, state: State, generation: int, stalled: int) -> str | None:
-        if self.context.reaches(state["slots"][0], float(state["costs"][0]), self.proven(state)):
+        if self.reached(state):
             return "bound"
         patience = CLIMBING_PATIENCE if self.context.tensors_only else PATIENCE
         return "stall" if stalled >= patience else None
@@ -55,9 +53,6 @@ class Ga(Method):
     def _annealing(self, state: State, generation: int) -> State:
         slots, costs = evolved(self.context, state["slots"], state["costs"])
         if generation % ANNEAL_EVERY == 1:
-            if not self._compiled:
-                self.context.began += warm_up(annealer=True)
-                self._compiled = True
             slots, costs = joined(self.context, slots, costs, polished(self.context, slots))
         return state | {"slots": slots, "costs": costs}
 

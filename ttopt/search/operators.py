@@ -63,8 +63,8 @@ def smooth(context: Context, slots: Tensor) -> Tensor:
 def move_train(context: Context, slots: Tensor, starting: Tensor) -> tuple[Tensor, Tensor]:
     """In some members, one train starts the day at the other terminal, and the trips adapt."""
     change = (context.uniform(len(slots), 1, 1) * 3).long() - 1
-    here = (starting[:, :1] + change).clamp(0, context.lattice.fleet)
-    moved = torch.cat([here, context.lattice.fleet - here], 1)
+    here = (starting[:, :1] + change).clamp(0, context.lattice.trains.fleet)
+    moved = torch.cat([here, context.lattice.trains.fleet - here], 1)
     adapted = context.rules.repaired(slots, moved, torch.full_like(here, 0.5, dtype=torch.float32))
     adapted = adapted.floor().long()
     kept = context.rules.kept(adapted)[:, None, None]
