@@ -46,7 +46,7 @@ class Point:
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
     @property
-    def described(self) -> dict[str, Any]:
+    def described(self) -> Any:
         """What its run's summary holds under `settings`, in short."""
         return _short({"search": self.settings.plain(), "problem": resolved_settings(self.problem)})
 
