@@ -48,11 +48,11 @@ def refuse_input(*paths: Path) -> None:
     """Stop unless these files, or whole folders, can be replaced with no harm to an input."""
     for path in paths:
         if source := input_at(path):
-            same = source == path.absolute()
+            same = source.resolve() == path.absolute()
             what = (
                 "is an input"
                 if same
-                else f"{'holds' if path.is_dir() else 'is'} the input {source}"
+                else f"{'holds' if path.is_dir() else 'is'} the input {source.resolve()}"
             )
             raise InputError(
                 f"{path} {what}, and would be replaced. ttopt never does that, even with --force. "
