@@ -4,10 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
-from . import common, study
+from . import common, searching, study
 from .display import print_table
 
 
+@searching.with_options()
 def sweep(
     vary: Annotated[
         list[str],
@@ -17,16 +18,8 @@ def sweep(
         ),
     ],
     problem: common.ProblemPath = None,
-    method: common.Method = None,
-    objective: common.Objective = None,
-    days: common.Days = None,
-    device: common.Device = None,
-    seed: common.Seed = None,
-    time_limit: common.TimeLimit = None,
-    generations: common.Generations = None,
-    population: common.Population = None,
-    cold: common.Cold = False,
-    start: common.Start = None,
+    *,
+    search: searching.Options,
     wage: Annotated[
         float | None, typer.Option(help="A commuter's pay for a day.", show_default="200")
     ] = None,
@@ -48,17 +41,8 @@ def sweep(
     from ttopt.studies.sweep import parse_vary
     from ttopt.studies.sweep import sweep as swept
 
-    options = common.given(
-        method=method,
-        objective=objective,
-        days=days,
-        device=device,
-        seed=seed,
-        time_limit=time_limit,
-        generations=generations,
-        population=population,
-    )
-    settings = SearchSettings(cold=cold, **options)
+    start = search.pop("start", None)
+    settings = SearchSettings(**search)
     prices = Prices(**common.given(wage=wage, commuter_share=commuter_share, trip_cost=trip_cost))
     changes = common.pairs(overrides, "--set")
     with study.venue(out, force, cluster) as venue:
