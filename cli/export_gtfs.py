@@ -11,6 +11,13 @@ from .common import AsJson, Force, out, print_json
 def export_gtfs(
     run_dir: Annotated[Path, typer.Argument(metavar="RUN_DIR", help="The folder of a run.")],
     feed: Annotated[Path, typer.Option("--out", metavar="FEED.zip", help="The file to write.")],
+    into: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="ORIGINAL.zip",
+            help="Write this whole feed, with only the line's trips on the chosen days replaced.",
+        ),
+    ] = None,
     date: Annotated[
         str | None,
         typer.Option(metavar="YYYY-MM-DD", help="First day of service. Default: the imported day."),
@@ -32,17 +39,21 @@ def export_gtfs(
     coordinates: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of station, lat, lon.")
     ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The code page of --into, if not UTF-8.")
+    ] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Write a run's timetable as a GTFS feed, with a block for each train.
 
-    A line from `ttopt import gtfs` keeps its feed's ids, coordinates and agency. For any other,
-    the command says which of its options GTFS requires.
+    A line from `ttopt import gtfs` keeps its feed's ids, coordinates and agency, and with --into
+    all the rest of that feed. For any other, the command says which of its options GTFS requires.
     """
     from ttopt.gtfs.calendar import parse_date
     from ttopt.gtfs.details import Details
     from ttopt.gtfs.exporting import export_feed
+    from ttopt.gtfs.merging import merge_feed
     from ttopt.runs.run_folder import read_run
     from ttopt.tables.atomic import refuse_existing
 
@@ -58,7 +69,11 @@ def export_gtfs(
         days=days,
     )
     run = read_run(run_dir)
-    summary = export_feed(feed, run.problem, run.timetable, details) | {"out": str(feed)}
+    if into:
+        summary = merge_feed(feed, into, run.problem, run.timetable, details, encoding)
+    else:
+        summary = export_feed(feed, run.problem, run.timetable, details)
+    summary["out"] = str(feed)
     if as_json:
         print_json(summary)
     else:
@@ -66,3 +81,5 @@ def export_gtfs(
             "Wrote {out}: {stations} stations, {trips} trips in {blocks} blocks, "
             "from {start_date} to {end_date}.".format(**summary)
         )
+        if into:
+            out.print(f"They take the place of the line's trips in {into}. All else is as it was.")

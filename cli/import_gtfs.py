@@ -9,9 +9,10 @@ from .common import AsJson, Force, out, print_json
 
 _FOUND = """\
 {name}: {stations} stations, up from {terminals[0]} to {terminals[1]}.
-{trips} trips ({trips_up} up, {trips_down} down), {full_length} of them full length.
-Limits: {max_trips} trips each way, {fleet} trains, headways of {min_headway_s} to \
-{max_headway_s} s, a turnaround of {turnaround_s} s{assumed}."""
+{trips} trips ({trips_up} up, {trips_down} down), {full_length} of them full length; {fixed} stay \
+as published. Other routes run {others} on this track.
+Limits: {train_hours:.1f} train-hours, {fleet} trains, headways of {min_headway_s} to \
+{max_headway_s} s, turnarounds of {turnarounds_s[0]} and {turnarounds_s[1]} s{assumed}."""
 
 
 def import_gtfs(
@@ -46,7 +47,7 @@ def import_gtfs(
     it found and writes nothing.
     """
     from ttopt.gtfs.calendar import parse_date
-    from ttopt.gtfs.importing import FILES, import_line
+    from ttopt.gtfs.importing import import_line
 
     if (first is None) != (last is None):
         raise typer.BadParameter("a section needs both --from and --to.")
@@ -57,9 +58,9 @@ def import_gtfs(
         pattern=pattern,
         section=None if first is None or last is None else (first, last),
         encoding=encoding,
+        folder=folder,
     )
-    if folder:
-        line.write(folder, force)
+    files = line.write(folder, force) if folder else []
     summary = line.summary()
     if as_json:
         print_json(summary | {"out": folder and str(folder)})
@@ -67,7 +68,7 @@ def import_gtfs(
     assumed = " (assumed)" if summary["turnaround_assumed"] else ""
     out.print(_FOUND.format(**summary, assumed=assumed))
     if folder:
-        out.print(f"Wrote {', '.join(FILES)} in {folder}.")
+        out.print(f"Wrote {', '.join(files)} in {folder}.")
         out.print("Next: put demand.csv there, and fill in [vehicle] in problem.toml.")
     else:
         out.print("Nothing is written. Add --out DIR.")

@@ -1,10 +1,12 @@
 import csv
 import datetime as dt
 import io
+import shutil
 import zipfile
 
 import gtfs_guru
 import pytest
+from feeds import DATE
 
 from ttopt.gtfs.importing import import_line
 from ttopt.problems.problem_file import load
@@ -69,13 +71,24 @@ def read():
 
 
 @pytest.fixture
+def invented(tmp_path):
+    """Write one of `feeds` as the folder `invented`, and import it."""
+
+    def make(feed, **choice):
+        shutil.rmtree(folder := tmp_path / "invented", ignore_errors=True)
+        return import_line(feed.write(folder), ["M"], dt.date.fromisoformat(DATE), **choice)
+
+    return make
+
+
+@pytest.fixture
 def as_problem(tmp_path):
     """Write an imported line, add what the user must, and load it."""
 
     def make(imported):
         folder = tmp_path / "line"
         imported.write(folder, force=True)
-        first, *_, last = imported.operated.line.stations
+        first, *_, last = imported.problem.line.stations
         with (folder / "demand.csv").open("w", encoding="utf-8", newline="") as file:
             csv.writer(file).writerows(
                 [

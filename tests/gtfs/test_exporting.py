@@ -42,7 +42,7 @@ def details(tmp_path):
 
 def test_moved_departures_get_new_blocks_that_never_overlap(imported, out, rows, errors):
     moved = Timetable.full_length(imported.line, [28_800, 28_920, 29_880], [29_040, 29_340, 29_460])
-    assert export_feed(out, imported, moved, Details())["blocks"] == 3
+    assert export_feed(out, imported, moved, Details())["blocks"] == 4
     calls, blocks = {}, {}
     for row in rows(out, "stop_times.txt"):
         calls.setdefault(row["trip_id"], []).append(row)
@@ -90,10 +90,9 @@ def test_with_those_details_it_is_valid_and_reads_back(own, details, out, rows, 
     export_feed(out, own, own.baseline, details)
     assert errors(out) == set()
     assert tuple(row["stop_name"] for row in rows(out, "stops.txt")) == own.line.stations
-    with pytest.warns(UserWarning, match="Both headway limits"):
-        day = read(out, ["1"]).operated
-    assert day.line == own.line
-    assert day.timetable.down_s.tolist() == own.baseline.down_s.tolist()
+    day = read(out, ["1"]).problem
+    assert replace(day.line, turnaround_s=own.line.turnaround_s, turnaround_at_s=()) == own.line
+    assert day.baseline.down_s.tolist() == own.baseline.down_s.tolist()
 
 
 def test_a_feed_without_an_agency_is_asked_for_one(

@@ -1,42 +1,120 @@
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pytest
+from feeds import UP, Feed, H, every, peak_short_trips, shared_track, unlike_terminals
 
 from ttopt.model.clock import clock
 from ttopt.rules.check import violations
-from ttopt.rules.lattice import Lattice
 
-pytestmark = pytest.mark.filterwarnings("ignore:Both headway limits")
+
+def fixed(problem):
+    return [clock(time_s) for time_s in problem.fixed.up_s]
 
 
 def test_a_service_of_full_trips_keeps_the_rules_taken_from_it(feed, read, shuttle, as_problem):
     problem = as_problem(read(feed(*shuttle)))
     service = problem.service
     assert service.windows == ((28_800, 30_600), (29_340, 31_200))
-    assert (service.min_headway_s, service.max_headway_s) == (600, 1200)
+    assert (service.min_headway_s, service.max_headway_s) == (480, 1560)
     assert (service.max_trips, service.fleet, service.step_s) == (3, 2, 60)
-    assert service.directions == "independent"
+    assert (service.directions, problem.shape) == ("independent", "smooth")
+    assert fixed(problem) == ["08:00", "08:30"]
     assert violations(problem, problem.baseline) == []
+
+
+def test_the_longest_gap_follows_the_time_of_day(invented):
+    problem = invented(Feed().both(sorted({*every(20), *every(4, 7, 10)}))).problem
+    most_s = problem.service.headway_limits_s(0, np.array([8.5 * H, 15 * H]))[1]
+    assert most_s.tolist() == [360, 1560]
+
+
+def test_trips_beyond_a_break_stay_outside_the_window(invented):
+    problem = invented(Feed().both([600, 1500, *every(10), 24 * H])).problem
+    assert problem.service.windows[0] == (6 * H, 23 * H)
+    assert fixed(problem) == ["00:10", "00:25", "06:00", "23:00", "24:00"]
+    assert problem.service.max_headway_s < 20 * 60
+
+
+def test_a_break_at_noon_is_kept_by_its_two_ends(invented):
+    problem = invented(Feed().both([*every(10, 6, 9), *every(10, 16, 19)])).problem
+    assert fixed(problem) == ["06:00", "09:00", "16:00", "19:00"]
+    assert problem.service.max_headway_s == 780
+
+
+def test_a_headway_is_held_only_where_the_operator_holds_it(invented):
+    steady = Feed().both(sorted({*every(10), *every(5, 7, 9)}))
+    ragged = Feed().both([time_s + 60 * (time_s // 600 % 3) for time_s in every(10)])
+    assert invented(steady).problem.service.options["hold_s"] == 1800
+    assert "hold_s" not in invented(ragged).problem.service.options
+
+
+def test_each_terminal_has_its_own_layover(invented):
+    assert invented(unlike_terminals()).summary()["turnarounds_s"] == [360, 0]
+
+
+def test_a_trip_that_is_held_is_fixed_and_no_model_for_others(invented):
+    feed = Feed().both(time_s for time_s in every(10) if time_s != 12 * H)
+    problem = invented(feed.both([12 * H], run=470)).problem
+    assert "12:00" in fixed(problem)
+    trip_s = problem.line.timed(0, 12 * H + np.array([-60, 0, 60]))[0][:, -1]
+    assert trip_s.tolist() == [1680, 1880, 1680]
+
+
+def test_other_routes_trains_are_taken_where_they_share_the_track(invented):
+    feed = shared_track()
+    feed.routes |= {"bus": ("7", 3), "express": ("E", 1)}
+    feed.both(every(30), route="bus").both(every(30), UP[::2], route="express")
+    others = invented(feed).problem.others
+    assert len(others) == 206
+    assert {*others.first, *others.last} == {1, 3}
+
+
+def test_a_train_that_ours_pass_on_a_single_link_has_its_own_track(invented):
+    feed = Feed().both(every(10))
+    feed.routes["X"] = ("X", 1)
+    feed.trip(UP[:2], 7 * H + 30, route="X").trip(UP[:2], 8 * H + 300, route="X")
+    problem = invented(feed).problem
+    assert problem.others.up_s.tolist() == [8 * H + 300]
+    assert "07:00" not in fixed(problem)
+
+
+def test_a_fault_in_a_route_that_shares_the_track_is_a_warning(invented):
+    feed = shared_track()
+    feed.calls[-1] = (feed.calls[-1][0], "soon", *feed.calls[-1][2:])
+    with pytest.warns(UserWarning, match='will not keep clear of them.*"soon"'):
+        assert len(invented(feed).problem.others) == 0
+
+
+def test_one_line_switches_on_the_stations_where_trips_turn(invented, tmp_path):
+    feed = peak_short_trips().trip(UP[2:], 5 * H)  # a start from a depot is no turn
+    invented(feed).write(tmp_path)
+    text = Path(tmp_path, "problem.toml").read_text()
+    assert "turn_stations" not in tomllib.loads(text)["service"]
+    switched = tomllib.loads(text.replace("# turn_stations", "turn_stations"))
+    assert switched["service"]["turn_stations"] == ["Birch", "Dale"]
 
 
 def test_max_trips_is_the_train_hours_in_full_trips(feed, read):
     full = ["A 8:00, B 8:05, C 8:10", "A 8:30, B 8:35, C 8:40"]
     full += ["C 8:00, B 8:05, A 8:10", "C 8:30, B 8:35, A 8:40"]
     halves = ["A 8:10, B 8:15", "A 8:20, B 8:25", "B 8:15, A 8:20", "B 8:25, A 8:30"]
-    assert read(feed(*full, *halves)).limits.service.max_trips == 3
+    assert read(feed(*full, *halves)).problem.service.max_trips == 3
 
 
+@pytest.mark.filterwarnings("ignore:18 of 24 trips")
 def test_short_trips_that_never_come_back_do_not_swell_the_fleet(feed, read):
     hours = range(8, 16)
     full = [f"A {h}:00, B {h}:05, C {h}:10" for h in hours]
     full += [f"C {h}:15, B {h}:20, A {h}:25" for h in hours]
-    limits = read(feed(*full, *(f"A {h}:30, B {h}:35" for h in hours))).limits
-    assert limits.service.fleet < 3
-    assert "would need 8" in limits.origins["fleet"]
+    problem = read(feed(*full, *(f"A {h}:30, B {h}:35" for h in hours))).problem
+    assert (problem.service.fleet, problem.line.empty_running) == (1, True)
 
 
-def test_a_line_of_mostly_short_trips_warns_that_the_gain_may_be_overstated(feed, read):
+def test_a_line_of_mostly_short_trips_names_its_busy_section(feed, read):
     short = ["A 8:10, B 8:15", "A 8:30, B 8:35", "B 8:20, A 8:25"]
-    with pytest.warns(UserWarning, match=r"whole line \(1 up, 1 down\).*overstated"):
+    with pytest.warns(UserWarning, match=r'whole line \(1 up, 1 down\).*--from "A" --to "B"'):
         read(feed("A 8:00, B 8:05, C 8:10", "C 8:00, B 8:05, A 8:10", *short))
 
 
@@ -44,7 +122,7 @@ def test_the_times_add_up_to_the_median_trip(feed, read):
     """Each trip is held a minute on another link, so that no link's median shows a hold."""
     held = ["A 8:00, B 8:03, C 8:05, D 8:07", "A 8:10, B 8:12, C 8:15, D 8:17"]
     held += ["A 8:30, B 8:32, C 8:34, D 8:37", "D 8:00, C 8:02/8:03, B 8:04, A 8:07"]
-    line = read(feed(*held)).operated.line
+    line = read(feed(*held)).problem.line
     assert line.routes[0].trip_s == 420
     assert (line.run_down_s, line.dwell_down_s) == ((180, 60, 120), (0, 0, 60, 0))
 
@@ -63,31 +141,27 @@ def test_the_turnaround_is_the_shortest_layover_or_is_marked_as_assumed(feed, re
         assert read(feed(*shuttle, blocks="xxxxxx")).summary()["turnaround_assumed"]
 
 
-def test_a_trip_that_is_there_twice_is_reported(feed, read, shuttle):
-    with pytest.warns(UserWarning, match="1 trip with the same departure"):
-        assert read(feed(*shuttle, shuttle[0])).limits.service.min_headway_s == 600
-
-
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("seed", range(40))
-def test_any_service_gives_rules_that_can_be_kept_and_windows_that_cover_it(
-    feed, read, as_problem, seed
-):
+@pytest.mark.parametrize("seed", range(25))
+def test_any_service_keeps_the_rules_taken_from_it_and_its_own_times(feed, read, as_problem, seed):
     random = np.random.default_rng(seed)
-    trips = []
+    trips, hours = [], 0
     for stops in "ABCD", "DCBA":
-        opening_s, length_s = random.integers(3600, 20_000), random.choice([50, 900, 9000])
-        for number in range(random.integers(1, 12)):
-            first, last = np.sort(random.choice(4, 2, replace=False)) if number else (0, 3)
-            start_s = opening_s + random.integers(length_s)
-            times_s = start_s + random.integers(60, 400, 4).cumsum()
+        opening_s, length_s = random.integers(1000, 20_000), random.choice([2, 40, 2000])
+        for number in range(random.integers(1, 25)):
+            short = number and random.random() < 0.3
+            first, last = np.sort(random.choice(4, 2, replace=False)) if short else (0, 3)
+            start_s = opening_s + random.integers(length_s) * 25 + number
+            times_s = start_s + random.integers(200, 201 + seed % 3 * 90, 4).cumsum()
+            hours += (times_s[last] - times_s[first]) / H
             trips.append(
                 ", ".join(f"{stops[i]} {clock(times_s[i])}" for i in range(first, last + 1))
             )
     problem = as_problem(read(feed(*trips)))
-    assert Lattice.of(problem).fullest is not None
-    baseline = problem.baseline
-    start_s, end_s = np.array(problem.service.windows)[baseline.direction].T
-    assert len(baseline) == len(trips)
-    assert (start_s <= baseline.clock_s(problem.line)).all()
-    assert (baseline.clock_s(problem.line) <= end_s).all()
+    assert len(problem.baseline) == len(trips)
+    clocks = set(
+        zip(problem.baseline.direction, problem.baseline.clock_s(problem.line), strict=True)
+    )
+    if len(clocks) == len(trips):  # two trips of one second share their times
+        assert problem.baseline.train_hours(problem.line) == pytest.approx(hours)
+    assert violations(problem, problem.baseline) == []

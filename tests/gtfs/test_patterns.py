@@ -2,7 +2,7 @@ import pytest
 
 from ttopt.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore:Both headway limits", "ignore:Few trips")
+pytestmark = pytest.mark.filterwarnings("ignore:Few trips")
 
 
 def trips(*patterns):
@@ -17,20 +17,20 @@ def trips(*patterns):
 
 
 def ends(imported):
-    day = imported.operated
-    pairs = zip(day.timetable.first, day.timetable.last, strict=True)
+    day = imported.problem
+    pairs = zip(day.baseline.first, day.baseline.last, strict=True)
     return [day.line.stations[first] + day.line.stations[last] for first, last in pairs]
 
 
 def test_short_trips_are_kept_with_their_own_departure(feed, read):
     imported = read(feed(*trips("BCD", "ABCD", "DCBA", "CB")))
     assert ends(imported) == ["BD", "AD", "DA", "CB"]
-    assert imported.operated.timetable.departure_s.tolist() == [21_600, 22_200, 22_800, 23_400]
+    assert imported.problem.baseline.departure_s.tolist() == [21_600, 22_200, 22_800, 23_400]
 
 
 def test_up_is_direction_0(feed, read):
     table = "route_id,service_id,trip_id,direction_id\nR,S,t1,1\nR,S,t2,0\n"
-    assert read(feed(*trips("ABC", "CBA"), trips=table)).operated.line.stations == ("C", "B", "A")
+    assert read(feed(*trips("ABC", "CBA"), trips=table)).problem.line.stations == ("C", "B", "A")
 
 
 def test_a_loop_is_called_a_loop(feed, read):
@@ -60,7 +60,7 @@ def test_a_branch_is_named_and_either_it_or_the_trunk_can_be_chosen(feed, read):
     with pytest.warns(UserWarning, match="5 trips, such as .* cut to the part"):
         trunk = read(path, section=("c", "B"))
     assert ends(trunk) == ["BC", "CB", "BC", "BC", "CB"]
-    assert trunk.operated.timetable.departure_s[0] == 21_720
+    assert trunk.problem.baseline.departure_s[0] == 21_720
 
 
 def test_an_express_is_named_and_never_taken_for_a_local(feed, read):

@@ -11,8 +11,6 @@ FREQUENCIES = "trip_id,start_time,end_time,headway_secs\n"
 EXCEPTIONS = "service_id,date,exception_type\n"
 STOP_TIMES = "trip_id,arrival_time,departure_time,stop_id,stop_sequence"
 
-pytestmark = pytest.mark.filterwarnings("ignore:Both headway limits")
-
 
 def zipped(folder, prefix="", extra=()):
     path = folder.with_suffix(".zip")
@@ -35,9 +33,9 @@ def zipped(folder, prefix="", extra=()):
     ],
 )
 def test_a_trip_runs_forwards_however_its_times_are_written(feed, read, trip, departure_s):
-    day = read(feed(trip, BACK)).operated
+    day = read(feed(trip, BACK)).problem
     assert day.line.run_up_s == (360, 180)
-    assert day.timetable.up_s.tolist() == [departure_s]
+    assert day.baseline.up_s.tolist() == [departure_s]
 
 
 def test_a_time_that_falls_a_little_is_a_fault_and_not_midnight(feed, read):
@@ -51,9 +49,9 @@ def test_a_time_that_is_none_is_named_with_its_row(feed, read):
 
 
 def test_a_blank_time_is_interpolated_and_the_trip_kept(feed, read):
-    day = read(feed("A 08:00, B -, C 08:06", BACK)).operated
+    day = read(feed("A 08:00, B -, C 08:06", BACK)).problem
     assert day.line.run_up_s == (180, 180)
-    assert len(day.timetable) == 2
+    assert len(day.baseline) == 2
 
 
 def test_a_blank_time_follows_the_distance_where_the_feed_gives_it(feed, read):
@@ -62,7 +60,7 @@ def test_a_blank_time_follows_the_distance_where_the_feed_gives_it(feed, read):
         "t1,08:00,08:00,A,1,0\nt1,,,B,2,1.000\nt1,08:06,08:06,C,3,3\n"
         "t2,09:00,09:00,C,1,\nt2,,,B,2,\nt2,09:06,09:06,A,3,\n"
     )
-    line = read(feed("A -, B -, C -", BACK, stop_times=stop_times)).operated.line
+    line = read(feed("A -, B -, C -", BACK, stop_times=stop_times)).problem.line
     assert (line.run_up_s, line.run_down_s) == ((120, 240), (180, 180))
 
 
@@ -77,7 +75,7 @@ def test_stops_go_by_sequence_number_and_a_passing_point_is_no_station(feed, rea
         "t1,08:06,08:06,C,10,1,0\nt2,09:00,09:00,C,0,,\nt1,08:00,08:00,A,2,0,1\n"
         "t1,08:02,08:02,B,9,1,1\nt2,09:06,09:06,A,1,,\n"
     )
-    line = read(feed("A -, B -, C -", BACK, stop_times=stop_times)).operated.line
+    line = read(feed("A -, B -, C -", BACK, stop_times=stop_times)).problem.line
     assert (line.stations, line.run_up_s) == (("A", "C"), (360,))
 
 
@@ -88,9 +86,9 @@ def test_a_stop_that_the_feed_lacks_is_named_with_its_row(feed, read):
 
 def test_three_hours_at_300_s_are_36_departures(feed, read):
     periods = FREQUENCIES + "t1,06:00:00,09:00:00,300\nt2,06:00:00,09:00:00,300\n"
-    day = read(feed("A 00:00, B 00:02, C 00:06", BACK, frequencies=periods)).operated
-    assert day.timetable.up_s.tolist() == list(range(21_600, 32_400, 300))
-    assert len(day.timetable.down_s) == 36
+    day = read(feed("A 00:00, B 00:02, C 00:06", BACK, frequencies=periods)).problem
+    assert day.baseline.up_s.tolist() == list(range(21_600, 32_400, 300))
+    assert len(day.baseline.down_s) == 36
     assert day.line.run_up_s == (120, 240)
 
 
@@ -129,7 +127,7 @@ def test_a_byte_order_mark_and_an_empty_optional_file_change_nothing(feed, read,
     marked = feed(*shuttle, frequencies="", calendar_dates=EXCEPTIONS)
     for file in marked.iterdir():
         file.write_bytes(b"\xef\xbb\xbf" + file.read_bytes().replace(b"\n", b"\r\n"))
-    assert read(zipped(marked)).operated.line == read(feed(*shuttle)).operated.line
+    assert read(zipped(marked)).problem.line == read(feed(*shuttle)).problem.line
 
 
 def test_a_feed_in_a_sub_folder_beside_macosx_is_found(feed, read, shuttle, tmp_path):
@@ -163,7 +161,7 @@ def test_a_zip_that_unpacks_past_the_limit_is_refused(feed, read, shuttle, monke
 
 def test_a_row_may_be_repeated_but_not_contradicted(feed, read, shuttle):
     stops = "stop_id,stop_name\nA,A\nB,B\nC,C\nB,"
-    assert read(feed(*shuttle, stops=stops + "B\n")).operated.line.stations == ("A", "B", "C")
+    assert read(feed(*shuttle, stops=stops + "B\n")).problem.line.stations == ("A", "B", "C")
     with pytest.raises(InputError, match='row 5: stop_id "B" is also in row 3'):
         read(feed(*shuttle, stops=stops + "Other\n"))
 
@@ -188,7 +186,7 @@ def test_platforms_of_a_parent_or_of_one_name_and_place_are_one_station(feed, re
 
 
 def test_two_calls_in_a_row_at_one_station_are_one_dwell(feed, read):
-    line = read(feed("A 08:00, B 08:03, B 08:05, C 08:08", BACK)).operated.line
+    line = read(feed("A 08:00, B 08:03, B 08:05, C 08:08", BACK)).problem.line
     assert (line.dwell_up_s[1], line.run_up_s) == (120, (180, 180))
 
 

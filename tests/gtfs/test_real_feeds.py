@@ -8,7 +8,7 @@ import pytest
 from ttopt.errors import InputError
 from ttopt.gtfs.details import Details
 from ttopt.gtfs.exporting import export_feed
-from ttopt.rules.lattice import Lattice
+from ttopt.rules.check import violations
 
 NEW_YORK = ("gtfs-new-york.zip", ["1"], dt.date(2024, 12, 18))
 SAO_PAULO = ("gtfs-sao-paulo.zip", [unicodedata.normalize("NFD", "METRÔ L1")], dt.date(2019, 10, 2))
@@ -34,19 +34,19 @@ def table(path):
         (BART, {"stations": 28, "trips_up": 71, "trips_down": 71}),
     ],
 )
-def test_a_real_route_is_a_solvable_problem_and_survives_export(
+def test_a_real_route_keeps_its_rules_and_survives_export(
     data, read, as_problem, errors, rows, tmp_path, case, expected
 ):
     name, routes, date = case
     imported = read(data / "inputs" / name, routes, date)
     assert imported.summary().items() >= expected.items()
     problem = as_problem(imported)
-    assert Lattice.of(problem).fullest.shape == (2, problem.service.max_trips)
+    assert violations(problem, problem.baseline) == []
     export_feed(tmp_path / "new.zip", problem, problem.baseline, Details())
     assert errors(tmp_path / "new.zip") == set()
     assert all(row["trip_id"].isascii() for row in rows(tmp_path / "new.zip", "trips.txt"))
     again = read(tmp_path / "new.zip", routes, date)
-    assert trips(again.operated.timetable) == trips(imported.operated.timetable)
+    assert trips(again.problem.baseline) == trips(imported.problem.baseline)
     assert again.source == imported.source
 
 

@@ -3,41 +3,46 @@
 import datetime as dt
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ttopt.errors import InputError, did_you_mean
+from ttopt.errors import InputError
 from ttopt.gtfs.calendar import list_days, service_days
 from ttopt.gtfs.feed import Feed, Record, records, rows_with
-from ttopt.gtfs.source import ROUTE_COLUMNS, STOP_COLUMNS
-from ttopt.gtfs.stop_times import calls, read_frequencies, read_stop_times
-from ttopt.gtfs.stops import station_names
+from ttopt.gtfs.routes import chosen_routes
+from ttopt.gtfs.source import STOP_COLUMNS
+from ttopt.gtfs.stop_times import StopTime, calls, merged, read_frequencies, read_stop_times
+from ttopt.gtfs.stops import station_names, with_plain_degrees
 from ttopt.gtfs.trip import Trip, counted
-from ttopt.tables import clean_text, limits
+from ttopt.tables import limits
 
-_MODES = {"1": "metro", "0": "tram", "2": "rail", "12": "monorail", "3": "bus", "4": "ferry"}
+TRIP_COLUMNS = ("route_id", "service_id", "direction_id", "block_id")
+STAY_ABOARD_S = 180  # a train that stands longer before it goes on starts a new trip
 
 
 @dataclass(frozen=True)
 class Day:
     date: dt.date
     routes: dict[str, Record]
-    stops: dict[str, Record]
+    stops: dict[str, Record]  # all the feed's
+    stations: dict[str, str]  # by stop id, where these trips call
+    stop_times: dict[str, list[StopTime]]
     trips: list[Trip]
 
 
 def read_day(feed: Feed, route_names: Sequence[str], date: dt.date | None) -> Day:
     """Raises InputError, with the choices, if the route or the date is missing or unknown."""
-    routes = _chosen(records(feed.table("routes.txt"), "route_id", ROUTE_COLUMNS), route_names)
+    routes = chosen_routes(feed, route_names)
     table = feed.table("trips.txt")
     listed, table = set(table.text("trip_id")), rows_with(table, "route_id", routes)
-    rows = records(table, "trip_id", ("route_id", "service_id", "direction_id", "block_id"))
+    rows = records(table, "trip_id", TRIP_COLUMNS)
     for column in "trip_id", "service_id":
         table.refuse(table.is_empty(column), column, "is empty. Give the id.")
-    for route_id in routes.keys() - {row["route_id"] for row in rows.values()}:
-        raise InputError(f'{table.name} has no trip of route "{route_id}". Choose another route.')
+    if not rows:
+        names = '" or "'.join(routes)
+        raise InputError(f'{table.name} has no trip of route "{names}". Choose another route.')
     periods = read_frequencies(feed, rows, listed)
     runs: Counter[str] = Counter()
     for trip_id, row in rows.items():
@@ -50,76 +55,54 @@ def read_day(feed: Feed, route_names: Sequence[str], date: dt.date | None) -> Da
             f"{start}Choose a day with --date YYYY-MM-DD. The service of route "
             f"{' and '.join(routes)}:\n{list_days(days, runs)}"
         )
-    count = sum(runs[name] for name in running)
-    fix = "Check headway_secs in frequencies.txt."
-    limits.refuse_above(limits.MAX_TRIPS, count, "trips on that day", feed.name, fix)
     rows = {trip_id: row for trip_id, row in rows.items() if row["service_id"] in running}
     for route_id in sorted(routes.keys() - {row["route_id"] for row in rows.values()}):
         warnings.warn(f'Route "{route_id}" has no trip on {date}.', stacklevel=2)
-    stops = records(feed.table("stops.txt"), "stop_id", STOP_COLUMNS)
-    return Day(date, routes, stops, _trips(feed, rows, listed, periods, stops))
+
+    table = feed.table("stops.txt")
+    stops = records(table, "stop_id", STOP_COLUMNS, strict=False)
+    stops = {stop_id: with_plain_degrees(stop) for stop_id, stop in stops.items()}
+    stop_times = read_stop_times(feed, rows, listed, stops)
+    patterns = {tuple(x.stop_id for x in trip if not x.passes) for trip in stop_times.values()}
+    used = {stop_id for pattern in patterns for stop_id in pattern}
+    used |= {stops[stop_id].get("parent_station", stop_id) for stop_id in used}
+    records(rows_with(table, "stop_id", used), "stop_id", STOP_COLUMNS)  # refuses faults in ours
+    stations = station_names(stops, patterns, table.name)
+    count, fix = len(set(stations.values())), "Choose the routes of one line."
+    limits.refuse_above(limits.MAX_STATIONS, count, "stations", feed.name, fix)
+    trips = trips_of(feed, rows, stop_times, periods, stations)
+    _check_usable(feed, rows, trips)
+    return Day(date, routes, stops, stations, stop_times, _joined(_once(trips, rows)))
 
 
-def route_label(route: Record) -> str:
-    return " ".join(route[key] for key in ("route_short_name", "route_long_name") if key in route)
-
-
-def _chosen(routes: dict[str, Record], names: Sequence[str]) -> dict[str, Record]:
-    """The routes with these ids. A short name serves too, if no route has it as its id."""
-    chosen: dict[str, Record] = {}
-    for name in map(clean_text, names):
-        named = [key for key, route in routes.items() if route.get("route_short_name") == name]
-        if name not in routes and not named:
-            raise _choice(f'There is no route "{name}".{did_you_mean(name, routes)} ', routes)
-        chosen |= {key: routes[key] for key in ([name] if name in routes else named)}
-    if not chosen:
-        raise _choice("", routes)
-    return chosen
-
-
-def _choice(reason: str, routes: dict[str, Record]) -> InputError:
-    order = {code: rank for rank, code in enumerate(_MODES)}
-    width = max(map(len, routes), default=0)
-    lines = [
-        f"  {key:<{width}}  {_MODES.get(route.get('route_type', ''), ''):<8}  {route_label(route)}"
-        for key, route in sorted(
-            routes.items(), key=lambda item: order.get(item[1].get("route_type", ""), len(order))
-        )
-    ]
-    return InputError(
-        f"{reason}Choose a route with --route ID, and repeat it if each direction has its own id. "
-        f"The feed has {counted(len(routes), 'route')}:\n" + "\n".join(lines)
-    )
-
-
-def _trips(
+def trips_of(
     feed: Feed,
     rows: Mapping[str, Record],
-    listed: set[str],
+    stop_times: Mapping[str, list[StopTime]],
     periods: Mapping[str, list[range]],
-    stops: Mapping[str, Record],
+    stations: Mapping[str, str],
 ) -> list[Trip]:
-    stop_times = read_stop_times(feed, rows, listed, stops)
-    used = {row.stop_id for trip in stop_times.values() for row in trip if not row.passes}
-    stations = station_names(stops, used, f"{feed.name}/stops.txt")
-    fix = "Choose the routes of one line."
-    limits.refuse_above(
-        limits.MAX_STATIONS, len(set(stations.values())), "stations", feed.name, fix
-    )
-    file = f"{feed.name}/stop_times.txt"
+    """Every run of these trips that calls at two stations or more."""
+    count = sum(sum(map(len, periods.get(trip_id, ()))) or 1 for trip_id in rows)
+    fix = "Check headway_secs in frequencies.txt."
+    limits.refuse_above(limits.MAX_TRIPS, count, "trips on that day", feed.name, fix)
     trips: list[Trip] = []
-    unusable = []
     for trip_id, row in rows.items():
-        made = calls(stop_times[trip_id], stations, file) if trip_id in stop_times else ()
+        made = calls(stop_times.get(trip_id, []), stations)
+        if len(made) < 2:
+            continue
         trip = Trip(
             trip_id, row["route_id"], row.get("direction_id", ""), row.get("block_id", ""), made
         )
-        if len(made) < 2:
-            unusable.append(trip_id)
-        elif trip_id in periods:
-            trips += [trip.leaving_at(time_s) for period in periods[trip_id] for time_s in period]
-        else:
-            trips.append(trip)
+        first_s = stop_times[trip_id][0].departure_s  # also where nobody boards there
+        starts_s = [time_s for period in periods.get(trip_id, ()) for time_s in period]
+        trips += [trip.later(start_s - first_s) for start_s in starts_s] or [trip]
+    return trips
+
+
+def _check_usable(feed: Feed, trip_ids: Collection[str], trips: list[Trip]) -> None:
+    usable, file = {trip.trip_id for trip in trips}, f"{feed.name}/stop_times.txt"
+    unusable = [trip_id for trip_id in trip_ids if trip_id not in usable]
     if not trips:
         raise InputError(
             f"{file} has fewer than two stations for every trip of that day, such as "
@@ -131,4 +114,45 @@ def _trips(
             f"two stations in {file}.",
             stacklevel=2,
         )
-    return trips
+
+
+def _once(trips: list[Trip], rows: Mapping[str, Record]) -> list[Trip]:
+    """Trips that leave the same stations at the same times are one train, listed twice."""
+    first: dict[object, Trip] = {}
+    twins = []
+    for trip in trips:
+        key = trip.stations, tuple(call.departure_s for call in trip.calls[:-1])
+        if (kept := first.setdefault(key, trip)) is not trip:
+            twins.append((trip.trip_id, kept.trip_id))
+    if twins:
+        twin, original = (f'"{key}" of service "{rows[key]["service_id"]}"' for key in twins[0])
+        warnings.warn(
+            f"{counted(len(twins))}, such as {twin}: left out, for repeating another's stations "
+            f"and times, here those of {original}.",
+            stacklevel=2,
+        )
+    return list(first.values())
+
+
+def _joined(trips: list[Trip]) -> list[Trip]:
+    """A block's trip that goes straight on from where the one before ended is the same ride."""
+    rides = dict(enumerate(trips))
+    latest: dict[str, int] = {}
+    for index, trip in sorted(rides.items(), key=lambda item: item[1].calls[0].departure_s):
+        if trip.block_id in latest and _goes_on(ride := rides[latest[trip.block_id]], trip):
+            rides[latest[trip.block_id]] = replace(
+                ride,
+                calls=merged(ride.calls + trip.calls),
+                continued_as=(*ride.continued_as, rides.pop(index).trip_id),
+            )
+        elif trip.block_id:
+            latest[trip.block_id] = index
+    return list(rides.values())
+
+
+def _goes_on(trip: Trip, following: Trip) -> bool:
+    return (
+        trip.stations[-1] == following.stations[0]
+        and set(trip.stations).isdisjoint(following.stations[1:])
+        and 0 <= following.calls[0].departure_s - trip.calls[-1].arrival_s <= STAY_ABOARD_S
+    )

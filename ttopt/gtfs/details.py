@@ -2,9 +2,10 @@
 
 import datetime as dt
 import zoneinfo
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -13,6 +14,7 @@ from ttopt.errors import InputError, did_you_mean
 from ttopt.gtfs.calendar import WEEKDAYS
 from ttopt.gtfs.feed import Record, records, rows_with
 from ttopt.gtfs.source import Source, read_source
+from ttopt.gtfs.stops import with_plain_degrees
 from ttopt.model.problem import Problem
 from ttopt.tables import read_table
 
@@ -41,16 +43,10 @@ class Details:
 def completed(problem: Problem, details: Details) -> Source:
     """The line's source with the details filled in. An InputError names all that is missing."""
     stations = problem.line.stations
-    source = _blank(stations) if problem.gtfs is None else read_source(problem.gtfs)
-    if unknown := [name for name in stations if name not in source.platforms]:
-        raise InputError(
-            f'The imported feed has no station "{unknown[0]}". If you renamed it, rename it under '
-            '"platforms" in the run\'s gtfs.json too; if it is new, add it and its stop there.'
-            + did_you_mean(unknown[0], source.platforms.keys() - set(stations))
-        )
+    source = _blank(stations) if problem.gtfs is None else _imported(problem.gtfs, stations)
     used = {stop_id for name in stations for stop_id in source.platforms[name]}
     used |= {source.stops[stop_id].get("parent_station", stop_id) for stop_id in used}
-    source.stops = {key: stop for key, stop in source.stops.items() if key in used}
+    source.stops = {key: with_plain_degrees(x) for key, x in source.stops.items() if key in used}
     source.date = details.date or source.date
     named = sorted({route["agency_id"] for route in source.routes.values() if "agency_id" in route})
     agencies = source.agencies or [{"agency_id": key} for key in named] or [{}]
@@ -71,6 +67,24 @@ def completed(problem: Problem, details: Details) -> Source:
     return source
 
 
+def imported_source(problem: Problem, details: Details) -> Source:
+    """The source of a line that goes back into its own feed, where only the days are open."""
+    if problem.gtfs is None:
+        raise InputError(
+            "This line did not come from `ttopt import gtfs`, so it has no trips in that feed to "
+            "replace. Leave out --into."
+        )
+    if replace(details, date=None, until=None, days=None) != Details():
+        raise InputError(
+            "With --into, the feed keeps its own agency, route names and coordinates. Leave out "
+            "the options that set them."
+        )
+    source = _imported(problem.gtfs, problem.line.stations)
+    if not (source.date or details.date):
+        raise InputError("The run's gtfs.json has no date. Add --date YYYY-MM-DD.")
+    return source
+
+
 def calendar_row(first: dt.date, details: Details) -> Record:
     """The days on which the timetable runs, as calendar.txt's cells."""
     last = details.until or first
@@ -84,6 +98,17 @@ def calendar_row(first: dt.date, details: Details) -> Record:
         )
     flags = {name: str(int(day in wanted)) for day, name in enumerate(WEEKDAYS)}
     return flags | {"start_date": f"{first:%Y%m%d}", "end_date": f"{last:%Y%m%d}"}
+
+
+def _imported(content: Mapping[str, Any], stations: tuple[str, ...]) -> Source:
+    source = read_source(content)
+    if unknown := [name for name in stations if name not in source.platforms]:
+        raise InputError(
+            f'The imported feed has no station "{unknown[0]}". If you renamed it, rename it under '
+            '"platforms" in the run\'s gtfs.json too; if it is new, add it and its stop there.'
+            + did_you_mean(unknown[0], source.platforms.keys() - set(stations))
+        )
+    return source
 
 
 def _blank(stations: tuple[str, ...]) -> Source:

@@ -1,9 +1,8 @@
-"""From a timetable to a feed."""
+"""From a timetable to a feed of its line alone."""
 
-import csv
-import io
-import zipfile
-from collections.abc import Mapping
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -12,13 +11,39 @@ import numpy as np
 
 from ttopt.gtfs.details import Details, calendar_row, completed
 from ttopt.gtfs.feed import Record
+from ttopt.gtfs.rewriting import new_archive
 from ttopt.gtfs.source import Source
+from ttopt.gtfs.stops import sign_name
 from ttopt.model.clock import clock
 from ttopt.model.fleet import vehicles
-from ttopt.model.line import DIRECTIONS
+from ttopt.model.line import DIRECTIONS, Line
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
-from ttopt.tables.atomic import replacing
+
+
+@dataclass(frozen=True)
+class Names:
+    """The new ids. The route keeps them apart when feeds are merged; GTFS recommends ASCII."""
+
+    route_id: str
+    service_id: str
+
+    def trips(self, timetable: Timetable) -> dict[int, str]:
+        """By index: the up trips and then the down trips, each in order of time."""
+        order = np.lexsort((timetable.departure_s, timetable.direction))
+        numbers = np.arange(1, len(order) + 1) - timetable.direction[order] * len(timetable.up_s)
+        return {
+            index: f"{self._prefix}-{DIRECTIONS[timetable.direction[index]]}-{number}"
+            for index, number in zip(order.tolist(), numbers, strict=True)
+        }
+
+    def blocks(self, line: Line, timetable: Timetable) -> list[str]:
+        """A block is one train's day."""
+        return [f"{self._prefix}-train-{train}" for train in vehicles(line, timetable)]
+
+    @property
+    def _prefix(self) -> str:
+        return f"{quote(self.route_id)}-{self.service_id}"
 
 
 def export_feed(
@@ -28,82 +53,63 @@ def export_feed(
     source = completed(problem, details)
     assert source.date is not None
     calendar = calendar_row(source.date, details)
-    service_id = f"ttopt-{calendar['start_date']}"
-    trips, stop_times = _trips(problem, problem.completed(timetable), source, service_id)
+    names = Names(source.route_ids[0], f"ttopt-{calendar['start_date']}")
+    trips, stop_times = _trips(problem.line, problem.completed(timetable), source, names)
     files = {
         "agency.txt": source.agencies,
         "stops.txt": list(source.stops.values()),
-        "routes.txt": list(source.routes.values()),
-        "calendar.txt": [{"service_id": service_id} | calendar],
+        "routes.txt": [row for key, row in source.routes.items() if key in source.route_ids],
+        "calendar.txt": [{"service_id": names.service_id} | calendar],
         "trips.txt": trips,
         "stop_times.txt": stop_times,
     }
-    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+    with new_archive(path) as archive:
         for name, rows in files.items():
-            member = zipfile.ZipInfo(name)  # with no date, so that one run gives one file
-            member.external_attr = 0o100644 << 16
-            archive.writestr(member, _csv(rows), zipfile.ZIP_DEFLATED)
+            archive.write_records(name, rows)
+    return figures(problem, trips, source.date, details)
+
+
+def figures(
+    problem: Problem, trips: Sequence[Mapping[str, str]], first: dt.date, details: Details
+) -> dict[str, Any]:
     return {
         "stations": len(problem.line.stations),
         "trips": len(trips),
-        "blocks": len({trip["block_id"] for trip in trips}),
-        "start_date": str(source.date),
-        "end_date": str(details.until or source.date),
+        "blocks": len({trip["block_id"] for trip in trips} - {""}),
+        "start_date": str(first),
+        "end_date": str(details.until or first),
     }
 
 
 def _trips(
-    problem: Problem, timetable: Timetable, source: Source, service_id: str
+    line: Line, timetable: Timetable, source: Source, names: Names
 ) -> tuple[list[Record], list[Record]]:
-    """The rows of trips.txt and stop_times.txt. A block is one train's day."""
-    line = problem.line
-    trains, clock_s = vehicles(line, timetable), timetable.clock_s(line)
-    # The route keeps new ids apart when feeds are merged. GTFS recommends ASCII for them.
-    prefix = f"{quote(source.route_ids[0])}-{service_id}"
+    """The rows of trips.txt and stop_times.txt."""
+    blocks, (arrival_s, departure_s) = names.blocks(line, timetable), timetable.calls_s(line)
     trips, stop_times = [], []
-    numbers = [0, 0]
-    for index in np.lexsort((timetable.departure_s, timetable.direction)):
+    for index, trip_id in names.trips(timetable).items():
         direction = timetable.direction[index]
-        route = line.routes[direction]
-        numbers[direction] += 1
-        trip_id = f"{prefix}-{DIRECTIONS[direction]}-{numbers[direction]}"
-        first, last = route.position(np.array([timetable.first[index], timetable.last[index]]))
-        for position in range(first, last + 1):
-            stop_id = source.platforms[line.stations[route.stations[position]]][direction]
-            arrival_s = (route.offset_s if position == first else route.arrival_s)[position]
-            departure_s = (route.arrival_s if position == last else route.offset_s)[position]
+        order = line.routes[direction].stations
+        for sequence, here in enumerate(order[np.isfinite(arrival_s[index, order])], 1):
+            stop_id = source.platforms[line.stations[here]][direction]
             stop_times.append(
                 {
                     "trip_id": trip_id,
-                    "arrival_time": clock(clock_s[index] + arrival_s, seconds=True),
-                    "departure_time": clock(clock_s[index] + departure_s, seconds=True),
+                    "arrival_time": clock(arrival_s[index, here], seconds=True),
+                    "departure_time": clock(departure_s[index, here], seconds=True),
                     "stop_id": stop_id,
-                    "stop_sequence": str(position - first + 1),
+                    "stop_sequence": str(sequence),
                     "timepoint": "1",
                 }
             )
         trips.append(
             {
                 "route_id": source.route_ids[direction],
-                "service_id": service_id,
+                "service_id": names.service_id,
                 "trip_id": trip_id,
-                "trip_headsign": _station_name(source.stops, stop_id),
+                "trip_headsign": sign_name(source.stops, stop_id, line.stations[here]),
                 "direction_id": str(direction),
-                "block_id": f"{prefix}-train-{trains[index]}",
+                "block_id": blocks[index],
             }
         )
     return trips, stop_times
-
-
-def _station_name(stops: Mapping[str, Record], stop_id: str) -> str:
-    return stops[stops[stop_id].get("parent_station", stop_id)]["stop_name"]
-
-
-def _csv(rows: list[Record]) -> str:
-    """For machines, so unlike `write_table` with no byte-order mark and no guard on formulas."""
-    text = io.StringIO()
-    columns = list(dict.fromkeys(column for row in rows for column in row))
-    writer = csv.DictWriter(text, columns, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()

@@ -1,61 +1,82 @@
 """From a feed, a route and a date to a problem's folder."""
 
 import datetime as dt
+import shlex
+import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ttopt.gtfs.day import Day, read_day, route_label
+from ttopt.errors import InputError
+from ttopt.gtfs.day import Day, read_day
 from ttopt.gtfs.feed import Feed, open_feed, records
 from ttopt.gtfs.operated import Operated, operated
-from ttopt.gtfs.patterns import choose_line, on_line
+from ttopt.gtfs.others import read_others
+from ttopt.gtfs.patterns import both_ways, choose_line, on_line
 from ttopt.gtfs.problem_text import problem_text
-from ttopt.gtfs.service_limits import Limits, service_limits
+from ttopt.gtfs.routes import route_label
+from ttopt.gtfs.service_limits import service_limits, turn_stations
 from ttopt.gtfs.source import AGENCY_COLUMNS, Source
 from ttopt.model.line import DOWN, UP
+from ttopt.model.problem import Problem
+from ttopt.problems.run_times import write_run_times
 from ttopt.problems.stations import write_stations
 from ttopt.problems.timetable import write_timetable
 from ttopt.tables.atomic import refuse_existing, write_json, write_text
 
-FILES = ("stations.csv", "baseline.csv", "gtfs.json", "problem.toml")
-
 
 @dataclass(frozen=True)
 class ImportedLine:
-    name: str
-    operated: Operated
-    limits: Limits
+    problem: Problem  # without demand or vehicles
     source: Source
 
-    def write(self, folder: Path, force: bool = False) -> None:
-        """Write FILES. Anything else in the folder, such as the demand, is left alone."""
-        paths = [folder / name for name in FILES]
-        for path in paths:
-            refuse_existing(path, force)
-        stations, baseline, source, problem = paths
-        write_stations(stations, self.operated.line)
-        write_timetable(baseline, self.operated.line, self.operated.timetable, vehicle=False)
-        write_json(source, self.source.model_dump(mode="json"))
-        write_text(problem, problem_text(self.name, self.operated, self.limits))
+    def write(self, folder: Path, force: bool = False) -> list[str]:
+        """Write the problem's files, and return their names. Any demand is left alone."""
+        problem, line = self.problem, self.problem.line
+        trips = {"baseline": problem.baseline, "fixed": problem.fixed, "others": problem.others}
+        writers = {
+            "stations.csv": partial(write_stations, line=line),
+            **({"run_times.csv": partial(write_run_times, line=line)} if line.timings else {}),
+            **{
+                f"{key}.csv": partial(write_timetable, line=line, timetable=each, vehicle=False)
+                for key, each in trips.items()
+                if len(each)
+            },
+            "gtfs.json": partial(write_json, content=self.source.model_dump(mode="json")),
+            "problem.toml": partial(write_text, text=problem_text(problem)),
+        }
+        for name in writers:
+            refuse_existing(folder / name, force)
+        for name, write in writers.items():
+            write(folder / name)
+        return list(writers)
 
     def summary(self) -> dict[str, Any]:
-        line, trips, service = self.operated.line, self.operated.trips, self.limits.service
+        line, service, trips = self.problem.line, self.problem.service, self.problem.baseline
+        layovers_s, terminals = dict(line.turnaround_at_s), (0, len(line.stations) - 1)
+        shown_s = [layovers_s[here] for here in terminals if here in layovers_s]
         return {
-            "name": self.name,
+            "name": self.problem.name,
             "stations": len(line.stations),
-            "terminals": [line.stations[0], line.stations[-1]],
-            "trips": len(self.operated.timetable),
-            "trips_up": len(trips[UP]),
-            "trips_down": len(trips[DOWN]),
-            "full_length": int((~self.operated.timetable.is_short(line)).sum()),
+            "terminals": [line.stations[here] for here in terminals],
+            "trips": len(trips),
+            "trips_up": len(trips.up_s),
+            "trips_down": len(trips.down_s),
+            "full_length": int((~trips.is_short(line)).sum()),
+            "fixed": len(self.problem.fixed),
+            "others": len(self.problem.others),
+            "train_hours": round(trips.train_hours(line), 2),
             "max_trips": service.max_trips,
             "fleet": service.fleet,
             "min_headway_s": service.min_headway_s,
             "max_headway_s": service.max_headway_s,
-            "turnaround_s": line.turnaround_s,
-            "turnaround_assumed": not self.operated.turnaround_known,
+            "turnaround_s": min(shown_s, default=line.turnaround_s),
+            "turnaround_assumed": not shown_s,
+            "turnarounds_s": [int(line.turnarounds_s[here]) for here in terminals],
+            "turn_stations": turn_stations(trips, line),
         }
 
 
@@ -67,24 +88,72 @@ def import_line(
     pattern: int | None = None,
     section: tuple[str, str] | None = None,
     encoding: str | None = None,
+    folder: Path | None = None,
 ) -> ImportedLine:
-    """Read one line's day. Where a choice is still open, the InputError lists what there is."""
+    """Read one line's day. Where a choice is still open, the InputError lists what there is.
+
+    `folder` only completes the command that such an error suggests.
+    """
     with open_feed(path, encoding) as feed:
         day = read_day(feed, routes, date)
-        stations = choose_line(day.trips, pattern, section)
-        service = operated(on_line(day.trips, stations), stations)
+        try:
+            service = _operated(day, pattern, section)
+        except InputError as error:
+            if not (choice := _working_choice(day)):
+                raise
+            given = [*(("--route", route) for route in routes), ("--date", date), *choice]
+            given += [("--encoding", encoding), ("--out", folder)]
+            words = [str(word) for option in given if option[1] for word in option]
+            command = " ".join(map(_quoted, ["ttopt", "import", "gtfs", str(path), *words]))
+            raise InputError(
+                f"{error}\nThis takes the part that is run both ways:\n  {command}"
+            ) from None
+        service = replace(service, others=read_others(feed, day, service.line.stations))
         source = _source(feed, day, service)
     label = " / ".join(route_label(route) or key for key, route in source.routes.items())
-    return ImportedLine(f"{label}, {date}", service, service_limits(service), source)
+    problem = replace(service_limits(service), name=f"{label}, {date}")
+    if 2 * len(problem.fixed) > len(problem.baseline) + 8:
+        warnings.warn(
+            f"{len(problem.fixed):,} of {len(problem.baseline):,} trips are short or irregular, "
+            "and stay as published, so expect a small gain. problem.toml says what to loosen.",
+            stacklevel=2,
+        )
+    return ImportedLine(problem, source)
+
+
+def _operated(day: Day, pattern: int | None, section: tuple[str, str] | None) -> Operated:
+    stations = choose_line(day.trips, pattern, section)
+    return operated(on_line(day.trips, stations), stations)
+
+
+def _working_choice(day: Day) -> list[tuple[str, object]]:
+    """Options with which the day can be imported, tried out. There may be none."""
+    number, row = both_ways(day.trips)
+    if not row:
+        return []
+    ends = row[0], row[-1]
+    for pattern, section in (None, ends), (number, ends):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                _operated(day, pattern, section)
+        except InputError:
+            continue
+        return [("--pattern", pattern), ("--from", row[0]), ("--to", row[-1])]
+    return []
+
+
+def _quoted(word: str) -> str:
+    """In double quotes where they are safe, as every shell reads those."""
+    plain = shlex.quote(word)
+    return plain if plain == word or set(word) & set('"$`\\!') else f'"{word}"'
 
 
 def _source(feed: Feed, day: Day, service: Operated) -> Source:
     """The most used route id of each direction, and the most used stop of each platform."""
-    route_ids = [
-        Counter(trip.route_id for trip in way).most_common(1)[0][0] for way in service.trips
-    ]
+    ways = service.going(UP), service.going(DOWN)
+    route_ids = [Counter(trip.route_id for trip in way).most_common(1)[0][0] for way in ways]
     stop_ids: list[dict[str, str]] = []
-    for way in service.trips:
+    for way in ways:
         uses = Counter((call.station, call.stop_id) for trip in way for call in trip.calls)
         stop_ids.append(dict(pair for pair, _ in reversed(uses.most_common())))
     platforms = {name: (stop_ids[UP][name], stop_ids[DOWN][name]) for name in service.line.stations}
@@ -95,10 +164,10 @@ def _source(feed: Feed, day: Day, service: Operated) -> Source:
         for key in (day.stops[stop_id].get("parent_station"), stop_id)
         if key
     ]
-    routes = {route_id: day.routes[route_id] for route_id in route_ids}
+    routes = {route_id: day.routes[route_id] for route_id in (*route_ids, *day.routes)}
     agencies = {}
     if "agency.txt" in feed:
-        agencies = records(feed.table("agency.txt"), "agency_id", AGENCY_COLUMNS)
+        agencies = records(feed.table("agency.txt"), "agency_id", AGENCY_COLUMNS, strict=False)
     named = {route.get("agency_id") for route in routes.values()}
     return Source(
         date=day.date,

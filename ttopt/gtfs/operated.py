@@ -1,17 +1,18 @@
-"""The operated service in the model's terms: one set of run and dwell times, and a timetable."""
+"""The operated service in the model's terms: a line, its timetable, and other routes' trains."""
 
 import warnings
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress, pairwise
-from statistics import median_low
 
 import numpy as np
 
 from ttopt.errors import InputError
 from ttopt.gtfs.patterns import Stations
-from ttopt.gtfs.trip import Trip, counted
+from ttopt.gtfs.timings import Times, odd_trips, timings, usual_times
+from ttopt.gtfs.trip import Trip
+from ttopt.model.arrays import Bools
 from ttopt.model.line import DIRECTIONS, DOWN, UP, Line
 from ttopt.model.timetable import Timetable
 
@@ -22,34 +23,51 @@ ASSUMED_TURNAROUND_S = 180
 class Operated:
     line: Line
     timetable: Timetable
-    trips: tuple[list[Trip], list[Trip]]  # up, down
-    turnaround_known: bool
+    trips: Sequence[Trip]  # in the timetable's order
+    odd: Bools  # full trips with run times, or calls off the line, unlike the others'
+    others: Sequence[Trip] = ()
+
+    def going(self, direction: int) -> list[Trip]:
+        return list(compress(self.trips, self.timetable.direction == direction))
 
 
 def operated(trips: Sequence[Trip], stations: Stations) -> Operated:
     """Sum up trips that each call at consecutive `stations`."""
-    position = {station: index for index, station in enumerate(stations)}
-    first = np.array([position[trip.calls[0].station] for trip in trips])
-    last = np.array([position[trip.calls[-1].station] for trip in trips])
-    direction = np.where(first < last, UP, DOWN)
-    up, down = (list(compress(trips, direction == way)) for way in (UP, DOWN))
-    for way, order in (up, stations), (down, stations[::-1]):
-        _check_served(way, order)
-    dwell_up_s, run_up_s = _times(up, stations)
-    dwell_down_s, run_down_s = _times(down, stations[::-1])
-    layover_s = _shortest_layover_s(trips, stations)
-    line = Line(
-        stations,
-        dwell_up_s,
-        dwell_down_s[::-1],
-        run_up_s,
-        run_down_s[::-1],
-        ASSUMED_TURNAROUND_S if layover_s is None else layover_s,
+    timetable = as_timetable(trips, stations)
+    times, usual = [], []
+    for way, order in (UP, stations), (DOWN, stations[::-1]):
+        going = list(compress(trips, timetable.direction == way))
+        _check_served(going, order)
+        times.append(Times.of(going, order))
+        usual.append(usual_times(times[way], order))
+    (dwell_up_s, run_up_s), (dwell_down_s, run_down_s) = usual
+    runs_s, layovers_s = (run_up_s, run_down_s[::-1]), _layovers_s(trips, stations)
+    line = Line(stations, dwell_up_s, dwell_down_s[::-1], *runs_s, ASSUMED_TURNAROUND_S, layovers_s)
+    clock_s, found = timetable.clock_s(line).astype(np.int64), []
+    odd = np.zeros(len(trips), dtype=np.bool_)
+    for way in UP, DOWN:
+        own = timetable.direction == way
+        found += timings(line, way, times[way], clock_s[own])
+        odd[own] = odd_trips(times[way]) | _strays(list(compress(trips, own)), times[way].full)
+    line = replace(line, timings=tuple(sorted(found, key=lambda timing: timing.start_s)))
+    _warn_of_short_trips(line, timetable)
+    return Operated(line, timetable, trips, odd)
+
+
+def as_timetable(trips: Sequence[Trip], stations: Stations) -> Timetable:
+    first, last = (
+        np.array([stations.index(trip.stations[end]) for trip in trips], dtype=np.int64)
+        for end in (0, -1)
     )
     departure_s = np.array([trip.calls[0].departure_s for trip in trips], dtype=np.float64)
-    timetable = Timetable(direction, departure_s, first, last)
-    _warn_of_oddities(line, timetable)
-    return Operated(line, timetable, (up, down), layover_s is not None)
+    return Timetable(np.where(first < last, UP, DOWN), departure_s, first, last)
+
+
+def _strays(trips: list[Trip], full: Bools) -> Bools:
+    """The full trips that do something else off the line than most do."""
+    patterns = Counter(trip.whole.stations for trip in compress(trips, full))
+    usual = max(patterns, key=patterns.__getitem__, default=())
+    return np.array([trip.whole.stations != usual for trip in trips], dtype=np.bool_) & full
 
 
 def _check_served(trips: list[Trip], order: Stations) -> None:
@@ -67,76 +85,36 @@ def _check_served(trips: list[Trip], order: Stations) -> None:
         )
 
 
-def _times(trips: list[Trip], order: Stations) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Dwells and runs in the order of travel.
-
-    Each is a difference of two medians of the time since departure, over the trips that make it.
-    Medians of the links themselves would drop the holds that most trips have somewhere, and add
-    up to less than the median trip.
-    """
-    dwells: dict[str, list[tuple[int, int]]] = defaultdict(list)
-    runs: dict[str, list[tuple[int, int]]] = defaultdict(list)
-    for trip in trips:
-        start_s = trip.calls[0].departure_s
-        for call in trip.calls[1:-1]:
-            dwells[call.station].append((call.arrival_s - start_s, call.departure_s - start_s))
-        for call, following in pairwise(trip.calls):
-            runs[call.station].append((call.departure_s - start_s, following.arrival_s - start_s))
-    dwell_s = tuple(_typical_s(dwells[station]) for station in order)
-    run_s = [_typical_s(runs[station]) for station in order[:-1]]
-    if 0 in run_s:
-        first = run_s.index(0)
-        warnings.warn(
-            f"The feed gives no time to run {counted(run_s.count(0), 'link')}, such as from "
-            f'"{order[first]}" to "{order[first + 1]}". Each gets 1 s: correct stations.csv.',
-            stacklevel=2,
-        )
-    return dwell_s, tuple(max(seconds, 1) for seconds in run_s)
-
-
-def _typical_s(spells: list[tuple[int, int]]) -> int:
-    if not spells:
-        return 0
-    return median_low(end for _, end in spells) - median_low(start for start, _ in spells)
-
-
-def _shortest_layover_s(trips: Sequence[Trip], stations: Stations) -> int | None:
-    """The least time that a block's train stands at a terminal between two trips."""
+def _layovers_s(trips: Sequence[Trip], stations: Stations) -> tuple[tuple[int, int], ...]:
+    """(station, the least time that a block's train stands there before it runs back)."""
     in_blocks = sorted(
         (trip for trip in trips if trip.block_id),
         key=lambda trip: (trip.block_id, trip.calls[0].departure_s),
     )
-    layovers_s = [
-        back.calls[0].departure_s - trip.calls[-1].arrival_s
-        for trip, back in pairwise(in_blocks)
-        if trip.block_id == back.block_id
-        and trip.calls[-1].station == back.calls[0].station
-        and back.calls[0].station in (stations[0], stations[-1])
-    ]
-    if layovers_s and min(layovers_s) < 0:
+    least_s: dict[int, int] = {}
+    for trip, back in pairwise(in_blocks):
+        if trip.block_id == back.block_id and trip.stations[-2:] == back.stations[1::-1]:
+            here = stations.index(back.stations[0])
+            layover_s = back.calls[0].departure_s - trip.calls[-1].arrival_s
+            least_s[here] = min(layover_s, least_s.get(here, layover_s))
+    if min(least_s.values(), default=0) < 0:
         warnings.warn(
             "Trips with one block_id overlap in time, so the feed's blocks are not used.",
             stacklevel=2,
         )
-        return None
-    return min(layovers_s, default=None)
+        return ()
+    return tuple(sorted(least_s.items()))
 
 
-def _warn_of_oddities(line: Line, timetable: Timetable) -> None:
-    trips = np.stack([timetable.departure_s, timetable.first, timetable.last], 1)
-    if repeats := len(trips) - len(np.unique(trips, axis=0)):
-        warnings.warn(
-            f"The baseline has {counted(repeats)} with the same departure and ends as another. "
-            "Check whether two of the feed's calendars overlap on that date.",
-            stacklevel=2,
-        )
+def _warn_of_short_trips(line: Line, timetable: Timetable) -> None:
     full = ~timetable.is_short(line)
     if 2 * full.sum() < len(full):
         each = (f"{full[timetable.direction == way].sum()} {DIRECTIONS[way]}" for way in (UP, DOWN))
+        ends = np.sort([timetable.first, timetable.last], 0).T.tolist()
+        first, last = Counter(map(tuple, compress(ends, ~full))).most_common(1)[0][0]
         warnings.warn(
-            f"Few trips run the whole line ({', '.join(each)}), but every trip that a search "
-            "makes does. Riders beyond the short trips' ends wait for those few in the baseline, "
-            "so the gain is overstated if other routes serve them. To plan the busy section alone, "
-            "use --from and --to.",
+            f"Few trips run the whole line ({', '.join(each)}). A search moves only those, and "
+            "counts only those who ride between the first and the last of them. To plan the busy "
+            f'section, add --from "{line.stations[first]}" --to "{line.stations[last]}".',
             stacklevel=2,
         )

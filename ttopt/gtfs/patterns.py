@@ -45,17 +45,39 @@ def choose_line(
 
 def on_line(trips: Sequence[Trip], line: Stations) -> list[Trip]:
     """The parts of the trips that call at consecutive stations of the line. Warns of the rest."""
-    parts = {calls: _stretches(calls, line) for calls in {trip.stations for trip in trips}}
+    changes = {calls: _change(calls, line) for calls in {trip.stations for trip in trips}}
     changed: dict[str, list[str]] = {}
     for trip in trips:
-        if change := _change(trip.stations, parts[trip.stations], line):
+        if change := changes[trip.stations]:
             changed.setdefault(change, []).append(trip.trip_id)
     for change, ids in changed.items():
         warnings.warn(f'{counted(len(ids))}, such as "{ids[0]}": {change}.', stacklevel=2)
+    return parts_on(trips, line)
+
+
+def parts_on(trips: Sequence[Trip], line: Stations) -> list[Trip]:
+    parts = {calls: _stretches(calls, line) for calls in {trip.stations for trip in trips}}
     return [trip.part(indices) for trip in trips for indices in parts[trip.stations]]
 
 
-def _change(calls: Stations, stretches: list[list[int]], line: Stations) -> str | None:
+def both_ways(trips: Sequence[Trip]) -> tuple[int, Stations]:
+    """The longest row of stations that the most used pattern, or a later one, runs both ways.
+
+    With the pattern's number. The row is empty if there is none.
+    """
+    links = {link for calls in {trip.stations for trip in trips} for link in pairwise(calls)}
+    for number, calls in enumerate(_patterns(trips), 1):
+        rows = [calls[:1]]
+        for here, there in pairwise(calls):
+            goes_on = {(here, there), (there, here)} <= links and there not in rows[-1]
+            rows.append((*rows[-1], there) if goes_on else (there,))
+        if len(row := max(rows, key=len)) > 1:
+            return number, row
+    return 0, ()
+
+
+def _change(calls: Stations, line: Stations) -> str | None:
+    stretches = _stretches(calls, line)
     kept = sum(len(stretch) for stretch in stretches)
     if not stretches:
         return "left out, for not calling at two neighbouring stations of the line"

@@ -1,70 +1,135 @@
 """The commented problem file of an imported line."""
 
 import textwrap
+from typing import Any
 
+import numpy as np
 import tomli_w
 
-from ttopt.gtfs.operated import Operated
-from ttopt.gtfs.service_limits import Limits
-from ttopt.model.clock import clock
+from ttopt.gtfs.service_limits import CHANGES, HOLD_S, turn_stations
+from ttopt.gtfs.spacing import CLOSE_S
+from ttopt.gtfs.trip import counted
+from ttopt.model.line import DIRECTIONS, Line
+from ttopt.model.problem import Problem
+from ttopt.problems.problem_copy import resolved_settings
 from ttopt.problems.settings import FILL_IN
 
+_HEAD = (
+    "The published service keeps every limit below, so a search stays near to it. For a larger "
+    'gain, loosen those marked "Gain" as far as your operation allows.'
+)
 
-def problem_text(name: str, day: Operated, limits: Limits) -> str:
-    service = limits.service
-    turnaround = (
-        "The shortest layover at a terminal in the feed's blocks."
-        if day.turnaround_known
-        else "ASSUMED: the feed has no blocks that show a layover. Put in your own, and check "
-        "fleet below, which was counted with this one."
-    )
-    limit = {key: (getattr(service, key), origin) for key, origin in limits.origins.items()}
-    tables: dict[str, dict[str, tuple[object, str]]] = {
-        "line": {
-            "stations": ("stations.csv", f"One set of times serves all trips. {_spread(day)}"),
-            "turnaround_s": (day.line.turnaround_s, turnaround),
-            "gtfs": ("gtfs.json", "The feed's ids, coordinates and agency, for export."),
-        },
-        "demand": {
-            "file": ("demand.csv", "Make it with `ttopt import demand` or `ttopt import counts`."),
-        },
-        "service": {
-            "directions": (service.directions, "Each direction has its own departures."),
-            "start": (
-                clock(service.start_s),
-                "The first and last operated departures, up and then down, rounded outwards to "
-                "the step. A short trip counts from when it would have left the terminal.",
-            ),
-            "end": (clock(service.end_s), ""),
-            "down_start": (clock(service.down_start_s), ""),
-            "down_end": (clock(service.down_end_s), ""),
-            **limit,
-            "baseline": ("baseline.csv", "The operated trips, to compare with."),
-        },
-        "vehicle": {
-            "seats": (FILL_IN, "GTFS does not describe trains. The seats of a whole train."),
-            "standing": (FILL_IN, "How many more people stand in comfort."),
-            "capacity": (FILL_IN, "The most that a train takes, seated and standing."),
-        },
-    }
-    text = tomli_w.dumps({"name": name})
-    for table, keys in tables.items():
+
+def problem_text(problem: Problem) -> str:
+    settings = resolved_settings(problem)
+    settings["demand"] = {"file": "demand.csv", "shape": "smooth"}
+    settings["line"]["gtfs"] = "gtfs.json"
+    settings["vehicle"] = dict.fromkeys(settings["vehicle"], FILL_IN)
+    offers = {"hold_s": HOLD_S, "turn_stations": turn_stations(problem.baseline, problem.line)}
+    text = _comment(_HEAD) + _entry("name", problem.name)
+    for table, comments in _comments(problem).items():
         text += f"\n[{table}]\n"
-        for key, (value, comment) in keys.items():
-            text += "".join(f"# {line}\n" for line in textwrap.wrap(comment, 98))
-            text += tomli_w.dumps({key: value})
+        for key, comment in comments.items():
+            if key in settings[table]:
+                text += _comment(comment) + _entry(key, settings[table][key])
+            elif offers.get(key):
+                text += _comment(comment) + "# " + _entry(key, offers[key])
     return text
 
 
-def _spread(day: Operated) -> str:
+def _comments(problem: Problem) -> dict[str, dict[str, str]]:
+    """Every key that may be written, in order."""
+    line, baseline, fixed = problem.line, problem.baseline, problem.fixed
+    up, down = np.bincount(baseline.direction).tolist()
+    short = int(fixed.is_short(line).sum())
+    return {
+        "line": {
+            "stations": f"Passengers ride by these times all day. {_spread(line)}",
+            "run_times": "Trains run by these: the published times of each hour.",
+            "turnaround_s": (
+                "ASSUMED for the stations that are not listed below."
+                if line.turnaround_at_s
+                else "ASSUMED: the feed has no blocks that show a layover. Put in your own, and "
+                "check fleet below, which was counted with this one."
+            ),
+            "turnaround_at_s": "The shortest layover at each station in the feed's blocks.",
+            "gtfs": "The feed's ids, coordinates and agency, for export.",
+        },
+        "demand": {
+            "file": "Make it with `ttopt import demand` or `ttopt import counts`.",
+            "shape": "Riders' arrivals change gradually, not at the edges of the table's rows.",
+        },
+        "service": {
+            "baseline": f"The published trips, to compare with: {up} up and {down} down.",
+            "fixed": f"These stay as published: {counted(short, 'short trip')} and "
+            f"{len(fixed) - short} full ones, which are the first, the last, and those with "
+            "irregular gaps or run times. Gain: delete the rows of any that may move.",
+            "others": f"{counted(len(problem.others))} of other routes share track, and planned "
+            "trips keep the minimum headway from them. Where run times vary, their times are "
+            "moved so that they pass between the same trains of ours as they really do. Gain: "
+            "delete the rows of any that have a track of their own.",
+            "directions": "",
+            "start": "The first and last full-length departures, up and then down.",
+            **dict.fromkeys(("end", "down_start", "down_end", "first_within_s", "step_s"), ""),
+            "tolerance_s": "Published departures lie between the steps. A search's do not.",
+            "max_trips": f"The published {baseline.train_hours(line):.1f} train-hours, in full "
+            "trips each way. Gain: raise "
+            + ("both." if "max_train_hours" in problem.service.options else "it."),
+            "max_train_hours": "",
+            "trips_up_minus_down": "",
+            "fleet": "The trains that the published trips need. Gain: add any spare ones.",
+            "empty_running": "They need more, unless trains may run empty between trips.",
+            "min_headway_s": "The shortest gap that is published repeatedly, or a fifth below the "
+            f"peak's headway if that is less; at least {CLOSE_S} s. Check it against the "
+            "signalling.",
+            "max_headway_s": "A gap may be a quarter and a minute longer than the longest that is "
+            "published around that time. Gain: raise this, and the periods' limits below.",
+            "max_break_s": "Two fixed trips may be further apart only where they are today.",
+            "max_changes": "How often the headway may change in each direction: as often as "
+            f"published, or {CHANGES} times. Gain: raise it.",
+            "changes_between": "",
+            "hold_s": "Each headway lasts at least this long, as published. Gain: delete it."
+            if "hold_s" in problem.service.options
+            else "To keep each headway for this long, which the published service does not:",
+            "turn_stations": "Published trips turn here. Gain: let a search turn trains too, with",
+            "period": "Tighter limits by the time of day. A minimum is higher where run times "
+            "change, so that trains stay apart all along the line.",
+        },
+        "vehicle": {
+            "seats": "GTFS does not describe trains. The seats of a whole train.",
+            "standing": "How many more people stand in comfort.",
+            "capacity": "The most that a train takes, seated and standing.",
+        },
+    }
+
+
+def _comment(text: str) -> str:
+    return "".join(f"# {line}\n" for line in textwrap.wrap(text, 98))
+
+
+def _entry(key: str, value: Any) -> str:
+    """On one line, but for a line to each period."""
+    if key == "period":
+        return "period = [\n" + "".join(f"    {_inline(each)},\n" for each in value) + "]\n"
+    return f"{key} = {_inline(value)}\n"
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, dict):
+        return "{ " + ", ".join(tomli_w.dumps({k: v}).strip() for k, v in value.items()) + " }"
+    return tomli_w.dumps({"key": value}).removeprefix("key = ").strip()
+
+
+def _spread(line: Line) -> str:
     """How long the line takes here, beside the range in the feed."""
     sentences = []
-    for way, route, trips in zip(("Up", "Down"), day.line.routes, day.trips, strict=True):
-        minutes = [
-            (trip.calls[-1].arrival_s - trip.calls[0].departure_s) / 60
-            for trip in trips
-            if len(trip.calls) == len(day.line.stations)
-        ]
-        published = f" (in the feed, {min(minutes):.1f} to {max(minutes):.1f})" if minutes else ""
-        sentences.append(f"{way} takes {route.trip_s / 60:.1f} min{published}.")
+    for direction, route in enumerate(line.routes):
+        starts_s = np.array([0, *(timing.start_s for timing in line.timings)], dtype=np.float64)
+        minutes = line.timed(direction, starts_s)[0][:, -1] / 60
+        varies = f" (published: {minutes.min():.1f} to {minutes.max():.1f})" * bool(np.ptp(minutes))
+        sentences.append(
+            f"{DIRECTIONS[direction].title()} takes {route.trip_s / 60:.1f} min{varies}."
+        )
     return " ".join(sentences)

@@ -2,15 +2,14 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ttopt.errors import InputError
-from ttopt.gtfs.feed import Feed, optional, rows_with
+from ttopt.gtfs.feed import Feed, holds, optional, rows_with
 from ttopt.gtfs.trip import Call
 from ttopt.model.clock import clock
 from ttopt.tables import Table
@@ -30,9 +29,8 @@ class StopTime(NamedTuple):
 
 
 def _of_trips(table: Table, trip_ids: Collection[str], listed: Collection[str]) -> Table:
-    """The rows of these trips. A row of a trip that is not `listed` may be one, misspelt."""
-    strays = rows_with(table, "trip_id", {t for t in table.labels("trip_id")[1] if t not in listed})
-    if len(strays):
+    """The rows of these trips. If any are `listed`, another trip's row may be one, misspelt."""
+    if listed and len(strays := table.take(~holds(table, "trip_id", listed))):
         warnings.warn(
             f'{strays.where(0)}: trip_id "{strays.text("trip_id")[0]}" is not in trips.txt. '
             "Rows of unknown trips are left out; correct any that belong to this route.",
@@ -44,7 +42,7 @@ def _of_trips(table: Table, trip_ids: Collection[str], listed: Collection[str]) 
 def read_stop_times(
     feed: Feed, trip_ids: Collection[str], listed: Collection[str], stop_ids: Collection[str]
 ) -> dict[str, list[StopTime]]:
-    """The rows of these trips, in the order of travel."""
+    """The rows of these trips, in the order of travel, and each with both its times."""
     found = defaultdict(list)
     for chunk in feed.chunks("stop_times.txt"):
         table = _of_trips(chunk, trip_ids, listed)
@@ -69,20 +67,28 @@ def read_stop_times(
         )
         for trip_id, row in zip(table.text("trip_id"), rows, strict=True):
             found[trip_id].append(row)
-    return {trip_id: sorted(rows) for trip_id, rows in found.items()}
+    file = f"{feed.name}/stop_times.txt"
+    return {trip_id: _timed(sorted(rows), file) for trip_id, rows in found.items()}
 
 
-def calls(rows: list[StopTime], stations: Mapping[str, str], file: str) -> tuple[Call, ...]:
-    """One trip's calls, each with its times. Two in a row at one station become one."""
-    merged: list[Call] = []
-    for row in _interpolated(_forwards(_without_repeats(rows, file), file), file):
-        if row.passes:
-            continue
-        if merged and merged[-1].station == stations[row.stop_id]:
-            merged[-1] = replace(merged[-1], departure_s=row.departure_s)
+def calls(rows: list[StopTime], stations: Mapping[str, str]) -> tuple[Call, ...]:
+    return merged(
+        Call(stations[row.stop_id], row.stop_id, row.arrival_s, row.departure_s, (row.row, row.row))
+        for row in rows
+        if not row.passes
+    )
+
+
+def merged(made: Iterable[Call]) -> tuple[Call, ...]:
+    """Two calls in a row at one station become one."""
+    kept: list[Call] = []
+    for call in made:
+        if kept and kept[-1].station == call.station:
+            rows = kept[-1].rows[0], call.rows[1]
+            kept[-1] = kept[-1]._replace(departure_s=call.departure_s, rows=rows)
         else:
-            merged.append(Call(stations[row.stop_id], row.stop_id, row.arrival_s, row.departure_s))
-    return tuple(merged)
+            kept.append(call)
+    return tuple(kept)
 
 
 def read_frequencies(
@@ -113,6 +119,10 @@ def read_frequencies(
             )
         earlier.append(period)
     return dict(periods)
+
+
+def _timed(rows: list[StopTime], file: str) -> list[StopTime]:
+    return _interpolated(_forwards(_without_repeats(rows, file), file), file)
 
 
 def _without_repeats(rows: list[StopTime], file: str) -> list[StopTime]:

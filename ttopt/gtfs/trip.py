@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import NamedTuple, Self
 
 
-@dataclass(frozen=True)
-class Call:
+class Call(NamedTuple):
     station: str  # its name, which no other station of the route has
     stop_id: str
     arrival_s: int
     departure_s: int
+    rows: tuple[int, int]  # of stop_times.txt: the arrival's and the departure's
 
 
 @dataclass(frozen=True)
@@ -20,25 +21,33 @@ class Trip:
     direction_id: str  # empty where the feed gives none
     block_id: str  # likewise
     calls: tuple[Call, ...]
+    continued_as: tuple[str, ...] = ()  # further trips of the feed that riders stay aboard for
+    cut_from: "Trip | None" = None
 
-    @property
+    @cached_property
     def stations(self) -> tuple[str, ...]:
         return tuple(call.station for call in self.calls)
 
-    def leaving_at(self, departure_s: int) -> Self:
+    @property
+    def whole(self) -> "Trip":
+        """The trip as published, with anything that it does off the line."""
+        return self.cut_from or self
+
+    def later(self, shift_s: int) -> Self:
         """One run of a trip in frequencies.txt. The feed does not say which train makes it."""
-        shift_s = departure_s - self.calls[0].departure_s
         calls = tuple(
-            Call(call.station, call.stop_id, call.arrival_s + shift_s, call.departure_s + shift_s)
-            for call in self.calls
+            Call(station, stop_id, arrival_s + shift_s, departure_s + shift_s, rows)
+            for station, stop_id, arrival_s, departure_s, rows in self.calls
         )
         return replace(self, block_id="", calls=calls)
 
     def part(self, indices: Sequence[int]) -> Self:
         """The trip with only these calls. A part that lacks an end says nothing about layovers."""
-        whole = indices[0] == 0 and indices[-1] == len(self.calls) - 1
+        if len(indices) == len(self.calls):
+            return self
+        ends = indices[0] == 0 and indices[-1] == len(self.calls) - 1
         calls = tuple(self.calls[index] for index in indices)
-        return replace(self, block_id=self.block_id if whole else "", calls=calls)
+        return replace(self, block_id=self.block_id if ends else "", calls=calls, cut_from=self)
 
 
 def counted(number: int, thing: str = "trip") -> str:

@@ -1,0 +1,279 @@
+"""The operator's whole feed, with one line's trips replaced on chosen days."""
+
+import datetime as dt
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ttopt.errors import InputError
+from ttopt.gtfs.calendar import WEEKDAYS, Days, service_days
+from ttopt.gtfs.day import TRIP_COLUMNS, Day, read_day, trips_of
+from ttopt.gtfs.details import Details, calendar_row, imported_source
+from ttopt.gtfs.exporting import Names, figures
+from ttopt.gtfs.feed import Feed, Record, holds, open_feed, records, rows_with
+from ttopt.gtfs.operated import as_timetable
+from ttopt.gtfs.patterns import Stations, parts_on
+from ttopt.gtfs.retiming import copies, rows_of
+from ttopt.gtfs.rewriting import (
+    Archive,
+    as_records,
+    as_written,
+    in_columns,
+    new_archive,
+    with_columns,
+)
+from ttopt.gtfs.source import Source
+from ttopt.gtfs.stop_times import read_stop_times
+from ttopt.gtfs.stops import at_stations
+from ttopt.gtfs.trip import counted
+from ttopt.model.arrays import Bools
+from ttopt.model.problem import Problem
+from ttopt.model.timetable import Timetable
+from ttopt.tables import Table, clean_text
+
+# The columns, beside trips.txt's own, that may name a trip.
+_REFERENCES = {
+    "stop_times.txt": ("trip_id",),
+    "frequencies.txt": ("trip_id",),
+    "transfers.txt": ("from_trip_id", "to_trip_id"),
+    "attributions.txt": ("trip_id",),
+    "translations.txt": ("record_id",),
+}
+
+
+@dataclass
+class _Edits:
+    gone: set[str] = field(default_factory=set)  # trips with no day left
+    moved: set[str] = field(default_factory=set)  # trips that keep their other days
+    unchanged: dict[str, str] = field(
+        default_factory=dict
+    )  # new ids of trips that keep their times
+    added: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))  # by file
+
+
+def merge_feed(
+    path: Path,
+    original: Path,
+    problem: Problem,
+    timetable: Timetable,
+    details: Details,
+    encoding: str | None = None,
+) -> dict[str, Any]:
+    """Write `original` with the timetable in place of the line's trips, and return its figures."""
+    source, timetable = imported_source(problem, details), problem.completed(timetable)
+    first = details.date or source.date
+    assert first is not None
+    calendar = calendar_row(first, details)
+    span = np.arange(np.datetime64(first), np.datetime64(details.until or first) + 1)
+    chosen = span[np.is_busday(span, [int(calendar[day]) for day in WEEKDAYS])]
+    with open_feed(original, encoding, whole=True) as feed:
+        day = _model_day(feed, source, chosen[0].item())
+        stations = _feeds_names(feed, day, source, problem)
+        edits, names = _Edits(), Names(source.route_ids[0], _unused(feed, first))
+        _add_service(feed, edits, names.service_id, chosen, calendar)
+        _take_out(feed, edits, day, stations, chosen, names.service_id)
+        new = _put_in(feed, edits, day, stations, problem, timetable, names)
+        replaced = len(edits.gone | edits.moved)
+        with new_archive(path, encoding) as archive:
+            for file in sorted({*feed.paths, *edits.added}):
+                _write(archive, feed, file, edits)
+    return figures(problem, new, first, details) | {"replaced": replaced}
+
+
+def _model_day(feed: Feed, source: Source, first: dt.date) -> Day:
+    """The imported day or, in a later edition of the feed, the first day to replace."""
+    routes = list(source.routes)
+    with warnings.catch_warnings(action="ignore"):  # the import gave them
+        services = rows_with(feed.table("trips.txt"), "route_id", routes).text("service_id")
+        if not services:
+            raise InputError(
+                f'{feed.name} has no trip of route "{routes[0]}". Give --into the feed that the '
+                "line was imported from."
+            )
+        days = np.concatenate(list(service_days(feed, set(services)).values()))
+        return read_day(feed, routes, source.date if np.datetime64(source.date) in days else first)
+
+
+def _feeds_names(feed: Feed, day: Day, source: Source, problem: Problem) -> Stations:
+    """What the feed's trips call the line's stations, which the user may have renamed."""
+    names = []
+    for name in problem.line.stations:
+        known = [day.stations[key] for key in source.platforms[name] if key in day.stations]
+        if not known or known[0] in names:
+            raise InputError(
+                f'{feed.name} has no trip on {day.date} that calls at "{name}" (stop '
+                f'"{source.platforms[name][0]}") as the imported one did. Give --into the feed '
+                "that the line was imported from, or import this one."
+            )
+        names.append(known[0])
+    return tuple(names)
+
+
+def _unused(feed: Feed, first: dt.date) -> str:
+    """A service id that the feed does not have yet, nor any that starts like it."""
+    files = [file for file in ("trips.txt", "calendar.txt", "calendar_dates.txt") if file in feed]
+    used = {name for file in files for name in feed.table(file).labels("service_id")[1]}
+    names = (f"ttopt-{first:%Y%m%d}{f'.{n}' * (n > 1)}" for n in count(1))
+    return next(name for name in names if not any(name in other for other in used))
+
+
+def _add_service(feed: Feed, edits: _Edits, name: str, days: Days, week: Record | None) -> None:
+    """A service on just these days: a week's pattern if the feed has such, and its exceptions."""
+    regular = days[:0]
+    if week and "calendar.txt" in feed and any(int(week[day]) for day in WEEKDAYS):
+        edits.added["calendar.txt"].append(week | {"service_id": name})
+        first, last = (dt.date.fromisoformat(week[key]) for key in ("start_date", "end_date"))
+        span = np.arange(np.datetime64(first), np.datetime64(last) + 1)
+        regular = span[np.is_busday(span, [int(week[day]) for day in WEEKDAYS])]
+    for kind, dates in ("1", np.setdiff1d(days, regular)), ("2", np.setdiff1d(regular, days)):
+        for date in dates.tolist():
+            row = {"service_id": name, "date": f"{date:%Y%m%d}", "exception_type": kind}
+            edits.added["calendar_dates.txt"].append(row)
+
+
+def _take_out(
+    feed: Feed, edits: _Edits, day: Day, stations: Stations, chosen: Days, service_id: str
+) -> None:
+    """Take the chosen days from the line's trips. Other routes may share their services."""
+    table = rows_with(feed.table("trips.txt"), "route_id", day.routes)
+    with warnings.catch_warnings(action="ignore"):
+        days = service_days(feed, set(table.text("service_id")))
+    table = rows_with(table, "service_id", {x for x in days if np.isin(days[x], chosen).any()})
+    rows = records(table, "trip_id", TRIP_COLUMNS)
+    stop_times = day.stop_times | read_stop_times(
+        feed, rows.keys() - day.stop_times.keys(), (), day.stops
+    )
+    names = {key: f" {key}" for key in day.stops} | at_stations(day.stops, day.stations)
+    parts = parts_on(trips_of(feed, rows, stop_times, {}, names), stations)
+    on_line, rests = {part.trip_id for part in parts}, set()
+    for trip_id, row in dict(zip(table.text("trip_id"), as_records(table), strict=True)).items():
+        name = rows[trip_id]["service_id"]
+        if trip_id in on_line and not len(rest := np.setdiff1d(days[name], chosen)):
+            edits.gone.add(trip_id)
+        elif trip_id in on_line:
+            edits.moved.add(trip_id)
+            edits.added["trips.txt"].append(row | {"service_id": f"{name}-except-{service_id}"})
+            if name not in rests:
+                rests.add(name)
+                _add_service(feed, edits, f"{name}-except-{service_id}", rest, _week_of(rest))
+    if idle := np.setdiff1d(chosen, np.concatenate(list(days.values()))).tolist():
+        warnings.warn(
+            f"The line had no trips on {counted(len(idle), 'chosen day')}, such as {idle[0]}. It "
+            "now runs on those too, perhaps alone in the feed.",
+            stacklevel=2,
+        )
+
+
+def _week_of(days: Days) -> Record:
+    """The row of calendar.txt that needs the fewest exceptions to give these days."""
+    span = np.arange(days[0], days[-1] + 1)
+    runs = [np.is_busday(span, np.arange(7) == day) for day in range(7)]
+    flags = [str(int(2 * np.isin(span[each], days).sum() > each.sum())) for each in runs]
+    ends = {"start_date": f"{days[0].item():%Y%m%d}", "end_date": f"{days[-1].item():%Y%m%d}"}
+    return dict(zip(WEEKDAYS, flags, strict=True)) | ends
+
+
+def _put_in(
+    feed: Feed,
+    edits: _Edits,
+    day: Day,
+    stations: Stations,
+    problem: Problem,
+    timetable: Timetable,
+    names: Names,
+) -> list[Record]:
+    """Add the timetable's trips, and return their rows of trips.txt."""
+    parts = parts_on(day.trips, stations)
+    published = as_timetable(parts, stations)
+    if len(published) != len(problem.baseline) or not published.among(problem.baseline).all():
+        warnings.warn(
+            f"The line's trips on {day.date} in {feed.name} are not the run's baseline. Check "
+            "that this is the feed that was imported.",
+            stacklevel=2,
+        )
+    table = rows_with(feed.table("trips.txt"), "trip_id", day.stop_times)
+    trips = dict(zip(table.text("trip_id"), as_records(table), strict=True))
+    stop_times: dict[int, Record] = {}
+    for chunk in feed.chunks("stop_times.txt"):
+        table = rows_with(chunk, "trip_id", trips)
+        stop_times |= zip(table.rows.tolist(), as_records(table), strict=True)
+    made = list(copies(problem.line, timetable, parts, stations))
+    if beyond := sum(copy.leaves_the_line and not copy.published for copy in made):
+        warnings.warn(
+            f"{counted(beyond, 'new trip')} run on beyond the planned section, as the published "
+            "ones do. Nothing was checked there, and they have no block_id.",
+            stacklevel=2,
+        )
+    ids, blocks = names.trips(timetable), names.blocks(problem.line, timetable)
+    runs = Counter(part.trip_id for part in day.trips)
+    new = []
+    for copy in made:
+        for number, (trip, rows) in enumerate(rows_of(copy, day, trips, stop_times)):
+            trip_id, old_id = ids[copy.index] + f".{number + 1}" * bool(number), trip["trip_id"]
+            block_id = blocks[copy.index]
+            if copy.leaves_the_line:
+                block_id = f"{ids[copy.index]}-train" * bool(copy.model.continued_as)
+            own = {"trip_id": trip_id, "service_id": names.service_id, "block_id": block_id}
+            new.append(trip | own)
+            edits.added["stop_times.txt"] += [row | {"trip_id": trip_id} for row in rows]
+            if copy.published and runs[copy.model.trip_id] == 1:
+                edits.unchanged[clean_text(old_id)] = trip_id
+    edits.added["trips.txt"] += new
+    return new
+
+
+def _write(archive: Archive, feed: Feed, file: str, edits: _Edits) -> None:
+    added = edits.added.get(file, [])
+    if file not in feed:
+        archive.write_records(file, added)
+    elif added or any(key in next(feed.chunks(file)) for key in _REFERENCES.get(file, ())):
+        chunks = feed.chunks(file)
+        head = next(chunks)
+        needed = {"trips.txt": ("block_id", "trip_headsign")}.get(file, ())
+        columns = with_columns(head, [key for key in needed if any(x.get(key) for x in added)])
+        kept = (
+            row for table in chain([head], chunks) for row in _kept(table, file, edits, columns)
+        )
+        archive.write(file, columns, chain(kept, in_columns(added, columns)))
+    else:
+        archive.copy(file, feed.paths[file])
+
+
+def _kept(table: Table, file: str, edits: _Edits, columns: list[str]) -> Iterator[Sequence[str]]:
+    """The rows that stay, and then copies of the transfers between trips that keep their times."""
+    out = edits.gone | edits.moved if file == "trips.txt" else edits.gone
+    keys = ("trip_id",) if file == "trips.txt" else _REFERENCES.get(file, ())
+    keys = tuple(key for key in keys if key in table)
+    dropped = _naming(table, keys, out)
+    for row in as_written(table.take(~dropped)):
+        yield (*row, *[""] * (len(columns) - len(row)))
+    if file == "transfers.txt":
+        replaced = edits.gone | edits.moved
+        stale = _naming(table, keys, replaced - edits.unchanged.keys())
+        touched = _naming(table, keys, replaced)
+        if "transfer_type" in table:  # staying aboard depends on the blocks, which are new
+            stale |= touched & holds(table, "transfer_type", ("4", "5"))
+        for cells in as_records(table.take(touched & ~stale)):
+            ends = {key: edits.unchanged.get(clean_text(cells[key]), cells[key]) for key in keys}
+            yield from in_columns([cells | ends], columns)
+        if stale.any():
+            warnings.warn(
+                f"{counted(int(stale.sum()), 'transfer')} between single trips, such as "
+                f"{table.where(int(stale.argmax()))}: not carried over to the new trips.",
+                stacklevel=2,
+            )
+
+
+def _naming(table: Table, keys: Sequence[str], trip_ids: Collection[str]) -> Bools:
+    found = np.zeros(len(table), dtype=np.bool_)
+    for key in keys:
+        found |= holds(table, key, trip_ids)
+    if "record_id" in keys:
+        found &= holds(table, "table_name", ("trips", "stop_times", "frequencies"))
+    return found
