@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
@@ -26,6 +26,14 @@ _ROWS = (
     ("Trips down", "trips_down", False, 0),
     ("Trains", "fleet", False, 0),
 )
+_STOPPED = {
+    "bound": "it reached the lower bound",
+    "stall": "it stopped improving",
+    "generations": "it ran all its generations",
+    "time-limit": "its time was up",
+    "interrupted": "it was interrupted",
+}
+_MOST_BANDS, _FIRST_BANDS = 24, 4  # of a direction: with more than the most, only the first show
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -52,6 +60,57 @@ def print_metrics(
             [*row, f"{values[-1] / values[0] - 1:+.1%}" if differs else ""] if change else row
         )
     print_table(title, ["", *(name for name, _ in columns), *["Change"] * change], rows)
+
+
+def print_run(summary: Mapping[str, Any]) -> None:
+    """A run's timetable, its figures beside the baseline's, and what they mean."""
+    from ttopt.runs import findings
+    from ttopt.runs.summary import UNITS, caveats, proof
+
+    columns = (
+        ("Before", summary["baseline"] | {"fleet": summary["baseline_trains"]}),
+        ("After", summary["metrics"] | {"fleet": summary["trains"]}),
+    )
+    print_metrics(summary["name"], columns, change=True)
+    lines, unit, details = caveats(summary), UNITS[summary["objective"]], summary["details"]
+    if (days := len(summary["days"])) > 1:
+        worst = summary["settings"]["search"]["days"] == "worst"
+        lines.append(f"The figures are means over {days} days.")
+        lines += [f"The worst day costs {summary['cost']:,.0f} {unit}."] * worst
+    if "cost_before_rounding" in details:
+        lines.append(
+            f"The cost was {details['cost_before_rounding']:,.0f} {unit} before rounding to the "
+            f"step, and {details['cost_after_rounding']:,.0f} after."
+        )
+    searched = (
+        f"{summary['method']} on {summary['device']} scored {summary['evaluations']:,} timetables "
+        f"in {summary['seconds']:.1f} s; {_STOPPED[summary['stopped']]}."
+    )
+    loss = f"{findings.largest_loss(summary)} {findings.remedy(summary)}".strip()
+    outcome = [findings.gain_range(summary), loss, ""] * bool(summary["metrics"]["passengers"])
+    out.print("\n".join([*_bands(summary), "", *outcome, *lines, proof(summary), searched]))
+
+
+def _bands(summary: Mapping[str, Any]) -> Iterator[str]:
+    service, short = summary["settings"]["problem"]["service"], summary["short_trips"]
+    steady, cut = service.get("hold_s") or "max_changes" in service, 0
+    for direction, bands in summary["bands"].items():
+        shown = bands if steady or len(bands) <= _MOST_BANDS else bands[:_FIRST_BANDS]
+        returns = service["directions"] == "round-trip" and "fixed" not in service
+        yield f"{direction.capitalize()} departures{', and each train returns' * returns}:"
+        yield from (f"  {band}" for band in shown)
+        if more := len(bands) - len(shown):
+            yield f"  and {more} more bands, in bands.csv"
+        cut += more
+        if returns:
+            break
+    if short:
+        yield f"Those are the full-length trips. timetable.csv also has {short} short ones."
+    if cut:
+        yield (
+            "To hold each headway for an hour, add --set service.hold_s=3600. "
+            "That costs the bundled example only about 0.4%."
+        )
 
 
 @contextmanager

@@ -31,8 +31,8 @@ const visit = (mark) => {
 visit(views.get(arguments[0]).scenegraph().root);
 return found;
 """
-RUN = ["train-diagram", "headways", "heat-map-platforms", "heat-map-trains", "heat-map-left-behind"]
-GROUNDS = ["demand", "workings", "convergence", "energy-curves"]
+RUN = ["wait-change", "headways", "train-diagram", "heat-map-left-behind", "workings", "demand"]
+GROUNDS = ["heat-map-platforms", "heat-map-trains", "energy-curves", "convergence"]
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +108,7 @@ def hours_shown(browser):
     ("name", "charts"),
     [
         ("awkward", RUN + GROUNDS),
-        ("nobody", RUN[:2] + GROUNDS),
+        ("nobody", RUN[1:3] + RUN[4:] + GROUNDS[2:]),
         ("compare", ["convergence"]),
         ("grid", ["trade-off", "social-profit"]),
         ("words", ["trade-off", "social-profit"]),
@@ -117,6 +117,8 @@ def hours_shown(browser):
 def test_every_chart_draws_with_a_silent_console_and_no_request(browser, show, name, charts):
     page = show(name)
     assert browser.execute_script("return [...views.keys()]") == charts
+    for fold in browser.find_elements(By.CSS_SELECTOR, ".folded > summary"):
+        browser.execute_script("arguments[0].click()", fold)
     for chart in charts:
         drawing = browser.find_element(By.CSS_SELECTOR, f"[data-chart={chart}] .marks")
         assert 600 < drawing.size["width"] <= 1050, chart

@@ -9,6 +9,7 @@ import pytest
 
 import ttopt
 from ttopt import report
+from ttopt.report.case import case_of
 from ttopt.report.day import busiest_link, passing_s
 
 OF_A_RUN = (
@@ -19,6 +20,7 @@ OF_A_RUN = (
     report.energy_curves,
     report.workings,
     report.convergence,
+    report.wait_change,
 )
 
 
@@ -63,13 +65,12 @@ def test_a_short_trip_is_drawn_only_where_it_runs(awkward):
 
 
 def test_headways_count_a_short_trip_only_on_its_own_links(awkward):
-    problem = awkward.problem
-    counts = [len(passing_s(problem, problem.baseline, 0, link)) for link in range(6)]
+    counts = [len(passing_s(case_of(awkward).passages[0], 0, link)) for link in range(6)]
     assert counts == [4, 5, 5, 5, 5, 4]
 
 
 def test_the_busiest_link_has_everyone_who_wants_to_ride_it(tiny):
-    link = busiest_link(tiny.problem, 0)
+    link = busiest_link(case_of(tiny), 0)
     assert link.position == 0  # 210 people, against 190 from B to C
     assert link.per_hour @ np.diff(link.edges_s) / 3600 == pytest.approx(210)
 
@@ -110,7 +111,7 @@ def test_the_energy_curves_are_the_problems_own(awkward):
 
 def test_the_workings_use_the_reported_trains(awkward):
     trains = [trips.train.max() for trips in tables(report.workings(awkward), "train")]
-    assert trains == [awkward.baseline.fleet, awkward.metrics.fleet]
+    assert trains == [case_of(awkward).summary["baseline_trains"], awkward.metrics.fleet]
 
 
 def test_a_long_history_is_thinned_but_keeps_its_ends(tiny):

@@ -31,9 +31,10 @@ def test_a_change_is_a_share_of_the_value_before(before, after, text):
 
 def test_the_answer_names_a_loss_more_trains_and_an_even_baseline(tiny):
     case = case_of(tiny)
-    before = case.summary["baseline"] | {"energy_kj": 100, "wait_min": 100, "fleet": 2}
-    after = before | {"energy_kj": 90, "wait_min": 104, "fleet": 3}
-    case = replace(case, summary=case.summary | {"baseline": before, "metrics": after})
+    before = case.summary["baseline"] | {"energy_kj": 100, "wait_min": 100}
+    after = before | {"energy_kj": 90, "wait_min": 104}
+    figures = {"baseline": before, "metrics": after, "baseline_trains": 2, "trains": 3}
+    case = replace(case, summary=case.summary | figures)
     assert answer.sentence(case) == (
         "Against evenly spaced trips, passengers spend 10.0% less energy and wait 4.0% longer, "
         "with the same 6 trips and 3 trains instead of 2."
@@ -41,7 +42,8 @@ def test_the_answer_names_a_loss_more_trains_and_an_even_baseline(tiny):
 
 
 def test_rush_and_other_hours_share_out_the_day(tiny):
-    rush, other, day = answer.periods(case_of(tiny)).rows
+    problem = replace(tiny.problem, rush_hours_s=((7 * 3600, 9 * 3600),))
+    rush, other, day = answer.periods(case_of(replace(tiny, problem=problem))).rows
     assert rush[1:] == day[1:] and day[1:3] == ["250", "39.90"]  # 9,975 kJ
     assert other[1:] == ["0", *["–"] * 6]
 
@@ -50,17 +52,15 @@ def test_the_page_gives_each_caveat_and_each_day(folders):
     page = document(folders["awkward"])
     caveats = " ".join(page.caveats)
     for words in (
-        "the trips are 5 up and 4 down before",
         "The baseline breaks these rules",
-        "short trips (1 of 9)",
+        "short (1 before, 0 after)",
         "The baseline strands",
         "means over 2 days",
         "for the worst day",
     ):
         assert words in caveats
     assert page.answer.startswith("Passengers wait") and "train-hours instead of 2.3" in page.answer
-    assert [row[0][:5] for row in page.table.rows[3:]] == ["Day 1", "Day 2"]
-    assert "is outside the rush hours" in page.notes[1]
+    assert [row[0][:5] for row in page.sections[-1].tables[1].rows] == ["Day 1", "Day 2"]
     assert "no longer" not in caveats
 
 
@@ -96,7 +96,7 @@ def test_a_sweep_names_its_best_point_and_those_that_cannot_run(folders):
 
 def test_saved_charts_hold_names_as_text(folders, tmp_path, names, awkward):
     paths = save_charts(folders["awkward"], tmp_path, "svg")
-    assert sorted(paths) == sorted(tmp_path.iterdir()) and len(paths) == 10
+    assert sorted(paths) == sorted(tmp_path.iterdir()) and len(paths) == 11
     for name, side in ("train-diagram", "after"), ("train-diagram-before", "before"):
         texts = set(ElementTree.parse(tmp_path / f"{name}.svg").getroot().itertext())
         assert {*names, f"Train diagram: {side}", "24:00", awkward.problem.name} <= texts

@@ -111,7 +111,9 @@ def test_the_breakdown_adds_up_to_the_metrics(seed):
 
 def test_waiting_belongs_to_the_period_of_arrival(tiny):
     nine = 9 * 3600
-    problem = ttopt.load(overrides={"service.end": "10:00"})
+    problem = ttopt.load(
+        overrides={"service.end": "10:00", "demand.rush_hours": [["07:00", "09:00"]]}
+    )
     problem = with_demand(problem, (0, 1, nine - 600, nine + 600, 20))
     parts = breakdown(problem, ttopt.Timetable.full_length(problem.line, [nine + 600]))
     assert parts.period(rush=True).wait_min == pytest.approx(10 * 15)

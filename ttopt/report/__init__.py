@@ -4,12 +4,19 @@ Each chart function returns an Altair chart. A `run` is what `ttopt.solve` or `t
 returns, and a `folder` is one that a command wrote.
 """
 
-from ttopt.report.day import demand_profile, energy_curves, headways
+from ttopt.report.charts import (
+    convergence,
+    demand_profile,
+    energy_curves,
+    headways,
+    heat_map,
+    social_profit,
+    trade_off,
+    train_diagram,
+    wait_change,
+    workings,
+)
 from ttopt.report.files import save_charts, write_report
-from ttopt.report.heat import heat_map
-from ttopt.report.progress import convergence
-from ttopt.report.sweeps import social_profit, trade_off
-from ttopt.report.trains import train_diagram, workings
 
 __all__ = [
     "convergence",
@@ -21,6 +28,7 @@ __all__ = [
     "social_profit",
     "trade_off",
     "train_diagram",
+    "wait_change",
     "workings",
     "write_report",
 ]

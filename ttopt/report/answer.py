@@ -1,16 +1,15 @@
 """The top of a run's page: what changed, by how much, and what to bear in mind."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from ttopt.model.clock import clock
-from ttopt.report.assumptions import RUSH
 from ttopt.report.case import Case, per_passenger
 from ttopt.report.document import Card, Table
-from ttopt.runs.summary import UNITS, caveats
-from ttopt.simulate.breakdown import RUSH_HOURS
+from ttopt.runs.findings import gain_range, largest_loss, remedy, shares
+from ttopt.runs.summary import UNITS, caveats, trains
 
 _EACH = {"energy_kj": ("Energy per passenger", "kJ"), "wait_min": ("Wait per passenger", "min")}
 NONE = "–"
@@ -23,9 +22,14 @@ def change(before: float, after: float) -> str:
     return "0.0%" if text[1:] == "0.0%" else text
 
 
-def train_hours(case: Case) -> list[float]:
+def train_hours(summary: Mapping[str, Any]) -> list[float]:
     """The time that trains spend on trips, before and after."""
-    return [case.summary["baseline_train_hours"], case.summary["train_hours"]]
+    return [summary["baseline_train_hours"], summary["train_hours"]]
+
+
+def _by_hours(summary: Mapping[str, Any]) -> bool:
+    """With short trips, a count of trips would overstate the service."""
+    return bool(summary["baseline_short_trips"] or summary["short_trips"])
 
 
 def sentence(case: Case) -> str:
@@ -45,17 +49,26 @@ def sentence(case: Case) -> str:
     first, second = clauses if summary["objective"] == "energy" else clauses[::-1]
     was, now = (m["trips_up"] + m["trips_down"] for m in (before, after))
     unit = "trips"
-    if summary["baseline_short_trips"]:  # a count of trips would overstate the baseline's service
+    if _by_hours(summary):
         (was, now), unit = (
-            (f"{hours:,.{int(hours < 100)}f}" for hours in train_hours(case)),
+            (f"{hours:,.{int(hours < 100)}f}" for hours in train_hours(case.summary)),
             "train-hours",
         )
     service = f"the same {now} {unit}" if was == now else f"{now} {unit} instead of {was}"
-    if after["fleet"] > before["fleet"]:
-        service += f" and {after['fleet']} trains instead of {before['fleet']}"
+    if summary["trains"] > summary["baseline_trains"]:
+        service += f" and {summary['trains']} trains instead of {summary['baseline_trains']}"
     given = case.problem.given_baseline is not None
     who = "Passengers" if given else "Against evenly spaced trips, passengers"
     return f"{who} {first} and {second}, with {service}."
+
+
+def findings(case: Case) -> list[tuple[str, str]]:
+    """How sure the gain is, and who pays for it."""
+    summary = case.summary
+    if not summary["metrics"]["passengers"]:
+        return []
+    loss = f"{largest_loss(summary)} {remedy(summary)}"
+    return [("The gain", gain_range(summary)), ("Who loses", f"{loss.strip()} {shares(summary)}")]
 
 
 def cards(summary: Mapping[str, Any]) -> list[Card]:
@@ -65,30 +78,41 @@ def cards(summary: Mapping[str, Any]) -> list[Card]:
         was, now = per_passenger(before, name), per_passenger(after, name)
         note = f"before: {was:,.2f} ({change(was, now)})" if was else "no passengers"
         found.append(Card(label, f"{now:,.2f}" if was else NONE, unit, note))
-    trips = [f"{metrics['trips_up']} + {metrics['trips_down']}" for metrics in (before, after)]
-    left = [f"{metrics['left_behind']:,.0f}" for metrics in (before, after)]
-    proven = "proven optimal" if summary["optimal"] else "the best found"
-    return [
-        *found,
-        Card("Left behind", left[1], "", f"before: {left[0]}"),
-        Card("Trips, up + down", trips[1], "", f"before: {trips[0]}"),
-        Card("Trains", str(after["fleet"]), "", f"before: {before['fleet']}"),
-        Card("Gap to the bound", f"{summary['gap']:.2%}", "", proven),
+    longest = (summary["losses"][side]["wait_min"] for side in ("baseline_longest", "longest"))
+    service = "Trips, up + down", [f"{m['trips_up']} + {m['trips_down']}" for m in (before, after)]
+    if _by_hours(summary):
+        service = "Train-hours", [f"{hours:,.1f}" for hours in train_hours(summary)]
+    pairs = [
+        ("Longest wait", [f"{wait_min:.0f}" for wait_min in longest]),
+        ("Left behind", [f"{metrics['left_behind']:,.0f}" for metrics in (before, after)]),
+        service,
+        ("Trains", list(map(str, trains(summary)))),
+    ]
+    return found + [
+        Card(label, now, "min" * (label == "Longest wait"), f"before: {was}")
+        for label, (was, now) in pairs
     ]
 
 
 def periods(case: Case) -> Table:
     """Before and after per passenger: in the rush hours, outside them, and all day."""
-    summary = case.summary
     totals = {
         label: [asdict(part.period(rush=rush)) for part in case.breakdowns]
         for label, rush in (("Rush hours", True), ("Other hours", False))
+        if case.breakdowns[1].rush_hours_s.size
     }
-    totals["All day"] = [summary["baseline"], summary["metrics"]]
-    if len(case.problem.days) > 1:
-        days = zip(summary["baseline_days"], summary["days"], strict=True)
-        for number, (before, after) in enumerate(days, 1):
-            totals[f"Day {number} alone: {after['name']}"] = [before["metrics"], after["metrics"]]
+    totals["All day"] = [case.summary["baseline"], case.summary["metrics"]]
+    return _per_passenger(totals, marked=[len(totals) - 1])
+
+
+def each_day(case: Case) -> Table:
+    days = enumerate(zip(case.summary["baseline_days"], case.summary["days"], strict=True), 1)
+    return _per_passenger(
+        {f"Day {n}: {now['name']}": [was["metrics"], now["metrics"]] for n, (was, now) in days}
+    )
+
+
+def _per_passenger(totals: Mapping[str, Sequence[Any]], marked: Sequence[int] = ()) -> Table:
     rows = []
     for label, (before, after) in totals.items():
         row = [label, f"{after['passengers']:,.0f}"]
@@ -98,19 +122,15 @@ def periods(case: Case) -> Table:
             row += [f"{was:,.2f}", f"{now:,.2f}", change(was, now)] if some else [NONE] * 3
         rows.append(row)
     groups = [("", 2), *((f"{label} ({unit})", 3) for label, unit in _EACH.values())]
-    return Table(["", "Passengers", *["Before", "After", "Change"] * 2], rows, groups, marked=[2])
+    return Table(["", "Passengers", *["Before", "After", "Change"] * 2], rows, groups, marked)
 
 
 def rush_note(case: Case) -> str:
-    note = (
-        f"Rush hours are {RUSH}. Waiting counts when a passenger reaches the platform, and riding "
-        "when the train is on the link."
-    )
-    part = case.breakdowns[1]
-    start_s = part.edges_s[part.passengers.sum((0, 1)).argmax()]
-    if part.passengers.any() and not any(a <= start_s / 3600 < b for a, b in RUSH_HOURS):
-        note += f" This line’s busiest half hour, from {clock(start_s)}, is outside the rush hours."
-    return note
+    spans = " and ".join(f"{clock(a)}–{clock(b)}" for a, b in case.breakdowns[1].rush_hours_s)
+    if case.problem.rush_hours_s is not None:
+        return f"Rush hours are {spans or 'none'}, by demand.rush_hours."
+    found = f"Rush hours are the line’s busiest, {spans}" if spans else "The demand has no peak"
+    return f"{found}; demand.rush_hours sets others."
 
 
 def totals(case: Case) -> Table:
@@ -127,12 +147,12 @@ def totals(case: Case) -> Table:
     for name, label in labels.items():
         was, now = case.summary["baseline"][name], case.summary["metrics"][name]
         rows.append([label, f"{was:,.0f}", f"{now:,.0f}", change(was, now) if was >= 0.5 else NONE])
-    was, now = train_hours(case)
+    was, now = train_hours(case.summary)
     rows.append(["Train-hours on trips", f"{was:,.1f}", f"{now:,.1f}", change(was, now)])
     return Table(["A day in all", "Before", "After", "Change"], rows)
 
 
-def warnings(case: Case) -> list[str]:
+def notices(case: Case) -> list[str]:
     """The run's caveats, and those that only the charts raise."""
     summary, found = case.summary, []
     for part, metrics in zip(case.breakdowns, ("baseline", "metrics"), strict=True):
@@ -140,11 +160,12 @@ def warnings(case: Case) -> list[str]:
         if not math.isclose(drawn_kj, summary[metrics]["energy_kj"], rel_tol=1e-6, abs_tol=0.01):
             found = [
                 "This folder’s timetable or problem no longer gives the figures that the run "
-                "saved. The all-day figures are the saved ones; the charts, the departures and the "
-                "rush and other hours are of the files as they are now. Run it again."
+                "saved. The headline figures and the stress test are the saved ones; the charts, "
+                "the departures and the rush and other hours are of the files as they are now. "
+                "Run it again."
             ]
     found += caveats(summary)
-    if (days := len(case.problem.days)) > 1:
+    if (days := len(summary["days"])) > 1:
         found.append(f"Figures and loads are means over {days} days; a single day may be fuller.")
         if summary["settings"]["search"]["days"] == "worst":
             found.append(

@@ -1,21 +1,20 @@
 """What a run's figures rest on, in words."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from ttopt.model.clock import clock, duration
 from ttopt.model.energy import Space
+from ttopt.model.line import DIRECTIONS
 from ttopt.model.problem import Problem
-from ttopt.simulate.breakdown import RUSH_HOURS
+from ttopt.model.service import Period
 
-RUSH = " and ".join(f"{clock(start * 3600)}–{clock(end * 3600)}" for start, end in RUSH_HOURS)
 MODEL = (
-    "Passengers arrive evenly within each interval of the demand table, and do not change when or "
-    "whether they travel in answer to the timetable.",
+    "Passengers do not change when or whether they travel in answer to the timetable.",
     "Riders alight first. The queue then boards first come, first served, until the train is full.",
-    "Run and dwell times are fixed. Delays, and longer dwells at crowded platforms, are left out.",
-    "Trains are counted with no empty running, so an operator who moves empty trains may need "
-    "fewer, above all for a timetable with short trips.",
+    "Trains keep time, except in the stress test. Dwells do not grow at crowded platforms.",
+    "Trains run empty only where the problem allows it, and in the count of trains for a "
+    "timetable with short or unpaired trips.",
     "Energy is the passengers’ own bodily energy, not the trains’ traction energy. The model is "
     "that of Li et al. (2023), “Travel-Energy-Based Timetable Optimization in Urban Subway "
     "Systems”, Sustainability 15(3):1930. The paper gives no values for a, c, the size of a "
@@ -23,25 +22,36 @@ MODEL = (
 )
 
 
-def problem_facts(problem: Problem) -> list[tuple[str, str]]:
+def _changes(most: int | list[int]) -> str:
+    up, down = (most, most) if isinstance(most, int) else most
+    return f"At most {up} up and {down} down"
+
+
+_SHAPES = {"steps": "even within each row", "smooth": "on a smooth curve through the rows’ totals"}
+_OPTIONS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "hold_s": ("Steady service", lambda s: f"Each headway is held for at least {duration(s)}"),
+    "headways_s": ("Headways allowed", lambda each: ", ".join(map(duration, each))),
+    "max_changes": ("Changes of headway", _changes),
+    "changes_between": ("Changes are counted", lambda ends: f"Between {ends[0]} and {ends[1]}"),
+    "max_train_hours": ("Train-hours", lambda most: f"At most {most:,g} on trips"),
+    "trips_up_minus_down": ("Trips up minus down", str),
+    "tolerance_s": ("Tolerance", lambda s: f"A given timetable may be {duration(s)} off the step"),
+}
+
+
+def problem_facts(problem: Problem, days: int) -> list[tuple[str, str]]:
     line, service = problem.line, problem.service
     up, down = (f"{clock(start_s)} to {clock(end_s)}" for start_s, end_s in service.windows)
     trip_up, trip_down = (duration(route.trip_s) for route in line.routes)
-    days, ends = len(problem.days), f"{line.stations[0]} to {line.stations[-1]}"
+    ends = f"{line.stations[0]} to {line.stations[-1]}"
     first = (
         f"within {duration(service.first_within_s)}" if service.first_within_s else "at the start"
     )
     tie = "Each up trip returns as soon as it can" if service.round_trip else "Independent"
     return [
-        (
-            "Line",
-            f"{len(line.stations)} stations; up runs from {ends}",
-        ),
+        ("Line", f"{len(line.stations)} stations; up runs from {ends}"),
         ("A trip", f"{trip_up} up, {trip_down} down; {duration(line.turnaround_s)} to turn round"),
-        (
-            "Departures",
-            f"Up {up}; down {down}; the first {first}",
-        ),
+        ("Departures", f"Up {up}; down {down}; the first {first}"),
         ("Directions", tie),
         (
             "Headway",
@@ -53,10 +63,11 @@ def problem_facts(problem: Problem) -> list[tuple[str, str]]:
             f"At most {service.max_trips} trips each way, and "
             + ("any number of trains" if service.fleet is None else f"{service.fleet} trains"),
         ),
+        *_operator_rules(problem),
         (
             "Demand",
             ("One day" if days == 1 else f"{days} days, each simulated alone")
-            + f", timed by {problem.time_is}"
+            + f", timed by {problem.time_is}, {_SHAPES[problem.shape]}"
             + f", multiplied by {problem.demand_scale:g}" * (problem.demand_scale != 1),
         ),
         ("A train", f"{_room(problem.vehicle, 'seats')}; nobody boards past {problem.capacity:,g}"),
@@ -74,6 +85,37 @@ def problem_facts(problem: Problem) -> list[tuple[str, str]]:
             "of standing on a platform",
         ),
     ]
+
+
+def _operator_rules(problem: Problem) -> Iterator[tuple[str, str]]:
+    """A key of [service] that has no words here is shown as the problem file has it."""
+    line, service = problem.line, problem.service
+    if service.periods:
+        yield "Headway by period", "; ".join(map(_period, service.periods))
+    for key, value in service.options.items():
+        label, words = _OPTIONS.get(key, (f"service.{key}", str))
+        yield label, words(value)
+    if service.turn_stations:
+        names = "; ".join(line.stations[here] for here in service.turn_stations)
+        yield "Short turns", f"Trips may also start and end at: {names}"
+    if len(problem.fixed):
+        yield "Fixed trips", f"{len(problem.fixed)} stay as given, and use our trains and hours"
+    if len(problem.others):
+        yield "Other routes", f"{len(problem.others)} trips share the track, and carry passengers"
+    if line.turnaround_at_s:
+        own = (f"{line.stations[here]}: {duration(s)}" for here, s in line.turnaround_at_s)
+        yield "Own turnarounds", "; ".join(own)
+    if line.timings:
+        yield "Run times", "Trains’ times vary by the hour; passengers ride by one set all day"
+    if line.empty_running:
+        yield "Empty running", "A train may run empty to the start of its next trip"
+
+
+def _period(period: Period) -> str:
+    limits = {"at least": period.min_headway_s, "at most": period.max_headway_s}
+    way = "" if period.direction is None else f" {DIRECTIONS[period.direction]}"
+    words = " and ".join(f"{text} {duration(s)}" for text, s in limits.items() if s is not None)
+    return f"{clock(period.start_s)}–{clock(period.end_s)}{way}, {words}"
 
 
 def _room(space: Space, free: str) -> str:

@@ -1,7 +1,7 @@
 """One run as the charts need it: its two timetables, each simulated at most once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -10,37 +10,45 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ttopt.errors import InputError
-from ttopt.model.arrays import Floats
+from ttopt.model.arrays import Floats, Ints
+from ttopt.model.fleet import vehicles
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
-from ttopt.runs.run_folder import HISTORY, StoredRun, read_summary
+from ttopt.problems.problem_file import load, read_settings
+from ttopt.runs.figures import breakdowns_of, stored_breakdowns
+from ttopt.runs.findings import findings
+from ttopt.runs.run_folder import HISTORY, PROBLEM, StoredRun, read_history, read_run, read_summary
 from ttopt.runs.summary import summary_of
 from ttopt.simulate.breakdown import Breakdown, breakdown
+from ttopt.simulate.loads import Passages
+from ttopt.simulate.trains import counting_line
 
 if TYPE_CHECKING:
     from ttopt.search.result import Result
 
 Run: TypeAlias = "StoredRun | Result"
-SIDES = ("Before", "After")
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Pairs are (before, after)."""
+    """Pairs are (before, after). Demand is read from the breakdowns, never from the problem."""
 
     problem: Problem
-    timetable: Timetable
+    breakdowns: tuple[Breakdown, Breakdown]
     summary: dict[str, Any]
     history: dict[str, Floats]
 
-    @cached_property
-    def timetables(self) -> tuple[Timetable, Timetable]:
-        return self.problem.baseline, self.problem.completed(self.timetable)
+    @property
+    def timetables(self) -> list[Timetable]:
+        return [part.timetable for part in self.breakdowns]
 
     @cached_property
-    def breakdowns(self) -> tuple[Breakdown, Breakdown]:
-        before, after = self.timetables
-        return breakdown(self.problem, before), breakdown(self.problem, after)
+    def passages(self) -> list[Passages]:
+        return [Passages.of(self.problem.line, part) for part in self.breakdowns]
+
+    @cached_property
+    def vehicles(self) -> list[Ints]:
+        return [vehicles(counting_line(self.problem, trips), trips) for trips in self.timetables]
 
     @cached_property
     def span_s(self) -> tuple[float, float]:
@@ -62,13 +70,29 @@ def case_of(run: Run) -> Case:
             "Give it what ttopt.solve or ttopt.read_run returns."
         )
     if run not in _CASES:
+        problem = run.problem
         if isinstance(run, StoredRun):
-            summary, history = run.summary, run.history
+            parts = breakdown(problem, problem.baseline), breakdown(problem, run.timetable)
+            _CASES[run] = Case(problem, parts, run.summary, run.history)
         else:
-            summary = summary_of(run)
             history = {k: np.array([getattr(p, k) for p in run.history], float) for k in HISTORY}
-        _CASES[run] = Case(run.problem, run.timetable, summary, history)
+            _CASES[run] = Case(problem, breakdowns_of(run), summary_of(run), history)
     return _CASES[run]
+
+
+def read_case(folder: Path, summary: dict[str, Any]) -> Case:
+    """A run's folder. What it does not hold, being older or edited, is worked out again."""
+    if "losses" in summary and (parts := stored_breakdowns(folder)):
+        return Case(without_demand(folder), parts, summary, read_history(folder))
+    case = case_of(read_run(folder))
+    if "losses" in summary:
+        return case
+    return replace(case, summary=summary | findings(case.problem, *case.breakdowns, summary))
+
+
+def without_demand(folder: Path) -> Problem:
+    """A run's problem with only its first day, since a month of them is slow to read."""
+    return load(folder / PROBLEM, {"demand.file": read_settings(folder / PROBLEM).demand.file[:1]})
 
 
 def read_study(folder: Path, kind: str) -> dict[str, Any]:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ttopt.model.clock import clock
-from ttopt.model.fleet import vehicles
 from ttopt.model.line import Line
 from ttopt.model.timetable import Timetable
 from ttopt.report.case import Case
@@ -42,7 +41,7 @@ def board(case: Case, direction: int) -> Board:
     marks: dict[tuple[int, int], str] = {}
     before, after = (_by_hour(line, timetable, direction, marks) for timetable in case.timetables)
     timetable = part.timetable
-    arrival_s, trains = timetable.arrival_s(line), vehicles(line, timetable)
+    arrival_s, trains = timetable.arrival_s(line), case.vehicles[1]
     return Board(
         heading(line, direction),
         line.stations[line.routes[direction].stations[0]],

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ttopt.report.style import Chart
-from ttopt.simulate.breakdown import RUSH_HOURS
+from ttopt.report.style import Spec
 
 
 class Card(NamedTuple):
@@ -34,11 +33,13 @@ class Section:
     name: str  # its anchor
     title: str
     text: str = ""
-    charts: Mapping[str, Chart] = field(default_factory=dict)  # by the name of the saved file
+    charts: Mapping[str, Spec] = field(default_factory=dict)  # by the name of the saved file
     tables: Sequence[Table] = ()
     facts: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
     boards: Sequence[Any] = ()  # departures.Board
+    columns: Sequence[tuple[str, Sequence[str]]] = ()  # titled lists of short lines
+    folded: bool = False  # shown only when the reader asks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,16 +47,19 @@ class Document:
     kind: str
     title: str
     answer: str
+    findings: Sequence[tuple[str, str]] = ()  # beside the answer: a label and a text
     cards: Sequence[Card]
     table: Table
+    warnings: Sequence[str] = ()
     caveats: Sequence[str]
     notes: Sequence[str] = ()
     sections: Sequence[Section]
     versions: Mapping[str, str]
+    zooms: Sequence[tuple[str, float, float]] = ()  # the train diagram's: a label, and hours
     # Views that a reader of the page switches to, and that as pictures need files of their own.
-    behind_switches: Mapping[str, Callable[[], Chart]] = field(default_factory=dict)
+    behind_switches: Mapping[str, Callable[[], Spec]] = field(default_factory=dict)
 
-    def charts(self) -> Iterator[tuple[str, Chart]]:
+    def charts(self) -> Iterator[tuple[str, Spec]]:
         for section in self.sections:
             yield from section.charts.items()
 
@@ -69,6 +73,4 @@ class Document:
             lstrip_blocks=True,
         )
         templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-        specs = {name: chart.to_dict(validate=False) for name, chart in self.charts()}
-        template = templates.get_template("page.jinja")
-        return template.render(page=self, specs=specs, vega=vega, rush_hours=RUSH_HOURS)
+        return templates.get_template("page.jinja").render(page=self, vega=vega)

@@ -6,15 +6,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import vl_convert
-
 from ttopt.errors import InputError, choice
+from ttopt.inputs import protected
+from ttopt.report.case import read_case
 from ttopt.report.document import Document
 from ttopt.report.run_page import run_page
-from ttopt.report.scripts import VEGA_LITE, vega_bundle
+from ttopt.report.scripts import vega_bundle
 from ttopt.report.study_pages import compare_page, sweep_page
-from ttopt.report.style import WIDTH, Chart
-from ttopt.runs.run_folder import read_run, read_summary
+from ttopt.report.style import WIDTH, Spec
+from ttopt.runs.run_folder import read_summary
 from ttopt.tables.atomic import refuse_existing, replacing, write_text
 
 FORMATS = ("png", "svg", "pdf")
@@ -22,6 +22,7 @@ _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _STUDIES = {"compare": compare_page, "sweep": sweep_page}
 
 
+@protected()
 def write_report(folder: str | PathLike[str]) -> Path:
     """Write `report.html` into the folder of a run, a comparison or a sweep, and return its path.
 
@@ -36,6 +37,7 @@ def write_report(folder: str | PathLike[str]) -> Path:
     return folder / "report.html"
 
 
+@protected()
 def save_charts(
     folder: str | PathLike[str],
     out: str | PathLike[str],
@@ -71,24 +73,27 @@ def document(folder: Path) -> Document:
             "Name a folder that `ttopt run`, `ttopt compare` or `ttopt sweep` wrote."
         )
     try:
-        return run_page(read_run(folder)) if kind == "run" else _STUDIES[kind](folder, summary)
+        if kind == "run":
+            return run_page(read_case(folder, summary))
+        return _STUDIES[kind](folder, summary)
     except KeyError as error:
         raise InputError(
             f"{folder / 'summary.json'} lacks the key {error}. Restore the file, or run it again."
         ) from error
 
 
-def _picture(chart: Chart, name: str, format: str) -> bytes:
+def _picture(spec: Spec, name: str, format: str) -> bytes:
     """A picture travels without its page, so it carries the problem's name."""
-    spec = chart.to_dict(validate=False)
+    import vl_convert
+
     title = spec["title"]
     title |= {"subtitle": [name, *filter(None, [title.get("subtitle")])], "limit": WIDTH - 10}
     spec = _drawable(spec)
     if format == "png":
-        return vl_convert.vegalite_to_png(spec, VEGA_LITE, scale=2, allowed_base_urls=[])
+        return vl_convert.vegalite_to_png(spec, scale=2, allowed_base_urls=[])
     if format == "pdf":
-        return vl_convert.vegalite_to_pdf(spec, VEGA_LITE, allowed_base_urls=[])
-    return vl_convert.vegalite_to_svg(spec, VEGA_LITE, allowed_base_urls=[]).encode()
+        return vl_convert.vegalite_to_pdf(spec, allowed_base_urls=[])
+    return vl_convert.vegalite_to_svg(spec, allowed_base_urls=[]).encode()
 
 
 def _drawable(part: Any) -> Any:

@@ -1,21 +1,22 @@
-"""Heat maps of place against half hour. Both directions and timetables share one scale."""
+"""Heat maps of place against time. Both directions and timetables share one scale."""
 
 from collections.abc import Callable
-from typing import Any
 
-import altair as alt
 import numpy as np
 
 from ttopt.errors import choice
 from ttopt.model.arrays import Floats
 from ttopt.report import style
-from ttopt.report.case import SIDES, Case, Run, case_of
-from ttopt.report.style import BETWEEN, Chart, pick
+from ttopt.report.case import Case
+from ttopt.report.style import BETWEEN, SIDES, Spec, calculated, field, marks, pick
 from ttopt.simulate.breakdown import BIN_S, Breakdown
+from ttopt.simulate.losses import HOUR_S, Waits
 
 _PANELS = [f"{way}: {side.lower()}" for way in style.WAYS for side in SIDES]
 _FEWEST = 0.5  # a cell with fewer people than this is left blank
 _WIDE = 8  # values that spread this far above their median get a logarithmic scale
+_LEGEND: Spec = {"gradientLength": 320, "gradientThickness": 10}
+_BETTER_WORSE = ["#2f7fb8", "#f7f7f7", "#f0653a"]
 
 # title, legend, what the count is of, and the grids of the total and the count
 _KINDS: dict[str, tuple[str, str, str, Callable[[Breakdown], tuple[Floats, Floats]]]] = {
@@ -40,97 +41,156 @@ _KINDS: dict[str, tuple[str, str, str, Callable[[Breakdown], tuple[Floats, Float
 }
 
 
-def heat_map(run: Run, of: str = "platforms") -> Chart:
-    """Energy per passenger on the "platforms" or in the "trains", or people "left-behind"."""
+def heat_map(case: Case, of: str) -> Spec:
     title, unit, counted, _ = _KINDS[choice("heat map", of, _KINDS)]
-    case = case_of(run)
-    line, edges_s = case.problem.line, case.breakdowns[0].edges_s
-    cells, count = heat_cells(case, of), len(line.stations)
-    hover = [
-        alt.Tooltip("Panel:N", title="Timetable"),
-        alt.Tooltip("Place:N"),
-        alt.Tooltip("Time:N"),
-        alt.Tooltip("value:Q", title=unit.partition(",")[0], format=",.1f" if counted else ",.0f"),
-        *[alt.Tooltip("count:Q", title=counted, format=",.0f")] * bool(counted),
-    ]
-    # A platform's cell lies astride its station's line, and a link's between two stations.
-    place, low = "stations[datum.station]", "datum.station - 0.5"
-    if of == "trains":
-        place += " + ' to ' + stations[datum.station + (datum.panel < 2 ? 1 : -1)]"
-        low = "datum.station - (datum.panel < 2 ? 0 : 1)"
-    width = int((style.WIDTH - style.label_px(line.stations) - 130) / 4)
+    cells = heat_cells(case, of)
     scale, ticks, note = _colours(cells["value"], from_zero=not counted)
-    legend = alt.Legend(
-        gradientLength=320,
-        gradientThickness=10,
-        labelExpr="format(datum.value, ',~r')",
-        values=ticks,
-    )
-    tiles = (
-        style.timed(alt.Chart())
-        .transform_filter("isValid(datum.value)")
-        .transform_calculate(Place=place, Time=BETWEEN, low=low)
-        .transform_calculate(high="datum.low + 1")
-        .mark_rect(aria=False, x2Offset=0.5, y2Offset=-0.5)  # the overlap closes hairline gaps
-        .encode(
-            x=style.clock_x((edges_s[0], edges_s[-1]), ticks=4),
-            x2="end",
-            y=alt.Y(
-                "low:Q",
-                scale=alt.Scale(domain=[-0.5, count - 0.5], nice=False),
-                axis=style.station_axis(range(count)),
-            ),
-            y2="high",
-            color=alt.Color("value:Q", scale=scale, title=unit + note, legend=legend),
-            tooltip=hover,
-        )
-    )
-    # A panel with no cells gets one row with no value, so that it is still drawn.
-    blank = (
-        dict.fromkeys(cells, 0)
-        | {"value": np.nan}
-        | {"panel": np.setdiff1d(range(4), cells["panel"])}
-    )
-    nobody = (
-        alt.Chart()
-        .transform_filter("!isValid(datum.value)")
-        .mark_text(text="Nobody", fontSize=14, color=style.GREY)
-    )
-    chart = (
-        alt.layer(tiles, nobody, data=style.table(cells, blank))
-        .properties(width=width, height=count * int(np.clip(300 / count, 13, 40)))
-        .facet(column=alt.Column("Panel:N", sort=_PANELS), spacing=32)
-        .transform_calculate(end_s=f"datum.start_s + {BIN_S}", Panel=pick(_PANELS, "panel"))
-        .add_params(style.texts("stations", line.stations))
-    )
+    hover = [
+        field("value:Q", title=unit.partition(",")[0], format=",.1f" if counted else ",.0f"),
+        *[field("count:Q", title=counted, format=",.0f")] * bool(counted),
+    ]
+    legend = _LEGEND | {"labelExpr": "format(datum.value, ',~r')"} | ticks
+    colour = field("value:Q", scale=scale, title=unit + note, legend=legend)
+    chart = _tiles(case, cells, _PANELS, BIN_S, colour, hover, links=of == "trains")
     return style.finished(chart, title)
 
 
 def heat_cells(case: Case, of: str) -> dict[str, Floats]:
     """A row for each cell that has people in it. A link goes by the station that it leaves."""
     _, _, counted, grids = _KINDS[of]
-    total, count = np.stack([grids(part) for part in case.breakdowns], axis=2)
+    stacked = np.stack([grids(part) for part in case.breakdowns], axis=2)
+    starts_s, (total, count) = case.breakdowns[0].every(BIN_S, stacked)
     direction, side, position, half = where = np.nonzero(count >= _FEWEST)
-    stations = np.stack([route.stations for route in case.problem.line.routes])
     return {
         "panel": 2.0 * direction + side,
-        "station": stations[direction, position],
-        "start_s": case.breakdowns[0].edges_s[half],
+        "station": _stations(case)[direction, position],
+        "start_s": starts_s[half],
         "value": (total[where] / (count[where] if counted else 1)).round(2),
         "count": count[where].round(),
     }
 
 
-def _colours(values: Floats, from_zero: bool) -> tuple[alt.Scale, Any, str]:
+def wait_change(case: Case) -> Spec:
+    waits = Waits.of(*case.breakdowns)
+    direction, position, hour = where = np.nonzero(waits.passengers >= _FEWEST)
+    more_min = (waits.after_min - waits.before_min)[where]
+    cells: dict[str, Floats] = {
+        "panel": 1.0 * direction,
+        "station": _stations(case)[direction, position],
+        "start_s": waits.starts_s[hour],
+        "value": more_min.round(2),
+        "count": waits.passengers[where].round(),
+        "before": waits.before_min[where].round(2),
+        "after": waits.after_min[where].round(2),
+    }
+    # Losses set the scale, so that a few great gains do not make them look slight.
+    most = float(np.ceil(more_min.max(initial=1)))
+    scale = {
+        "domain": [-most, 0, most],
+        "range": _BETTER_WORSE,
+        "interpolate": "lab",
+        "clamp": True,
+    }
+    unit = "Change in the mean wait (min): blue is shorter, red is longer"
+    colour = field("value:Q", scale=scale, title=unit, legend=_LEGEND | {"format": "+~g"})
+    hover = [
+        field("before:Q", title="Wait before (min)", format=".1f"),
+        field("after:Q", title="Wait after (min)", format=".1f"),
+        field("count:Q", title="Passengers", format=",.0f"),
+    ]
+    chart = _tiles(case, cells, list(style.WAYS), HOUR_S, colour, hover, numbered=True)
+    note = "Figures mark the losses of over a minute."
+    return style.finished(chart, "Change in waiting, by station and hour", note)
+
+
+def _stations(case: Case) -> Floats:
+    return np.stack([route.stations for route in case.problem.line.routes]).astype(np.float64)
+
+
+def _tiles(
+    case: Case,
+    cells: dict[str, Floats],
+    panels: list[str],
+    bin_s: int,
+    colour: Spec,
+    hover: list[Spec],
+    *,
+    links: bool = False,
+    numbered: bool = False,
+) -> Spec:
+    """Panels side by side, with a tile for each cell."""
+    names, edges_s = case.problem.line.stations, case.breakdowns[0].edges_s
+    span_s = edges_s[0] // bin_s * bin_s, -(-edges_s[-1] // bin_s) * bin_s
+    # A platform's cell lies astride its station's line, and a link's between two stations.
+    place, low = "stations[datum.station]", "datum.station - 0.5"
+    if links:
+        place += " + ' to ' + stations[datum.station + (datum.panel < 2 ? 1 : -1)]"
+        low = "datum.station - (datum.panel < 2 ? 0 : 1)"
+    scale = {"domain": [-0.5, len(names) - 0.5], "nice": False}
+    x = style.clock_x(span_s, ticks=16 // len(panels))
+    y = field("low:Q", scale=scale, axis=style.station_axis(range(len(names))))
+    tooltip = [field("Panel:N", title="Trains"), field("Place:N"), field("Time:N"), *hover]
+    tiles = marks(
+        "rect",
+        {
+            "x": x,
+            "x2": field("end"),
+            "y": y,
+            "y2": field("high"),
+            "color": colour,
+            "tooltip": tooltip,
+        },
+        {"filter": "isValid(datum.value)"},
+        *style.TIMED,
+        *calculated(Place=place, Time=BETWEEN, low=low, high="datum.low + 1"),
+        aria=False,
+        x2Offset=0.5,  # the overlap closes hairline gaps
+        y2Offset=-0.5,
+    )
+    # A panel with no cells gets one row with no value, so that it is still drawn.
+    empty = np.setdiff1d(range(len(panels)), cells["panel"])
+    blank = dict.fromkeys(cells, 0) | {"value": np.nan, "panel": empty}
+    nobody = {"filter": "!isValid(datum.value)"}
+    layers = [tiles, marks("text", {}, nobody, text="Nobody", fontSize=14, color=style.GREY)]
+    if numbered:
+        middle = calculated(start="500 * (datum.start_s + datum.end_s)", low="datum.station")
+        losses = {"x": x, "y": y, "text": field("value:Q", format="+.0f"), "tooltip": tooltip}
+        named = calculated(Place=place, Time=BETWEEN)
+        layers.append(
+            marks(
+                "text",
+                losses,
+                {"filter": "datum.value > 1"},
+                *middle,
+                *named,
+                fontSize=9,
+                aria=False,
+            )
+        )
+    return {
+        "data": style.table(cells, blank),
+        "transform": calculated(end_s=f"datum.start_s + {bin_s}", Panel=pick(panels, "panel")),
+        "facet": {"column": field("Panel:N", sort=panels)},
+        "spacing": 32,
+        "spec": {
+            "layer": layers,
+            "width": int((style.WIDTH - style.label_px(names) - 2) / len(panels)) - 32,
+            "height": len(names) * int(np.clip(300 / len(names), 13, 40)),
+        },
+        "params": [style.texts("stations", names)],
+    }
+
+
+def _colours(values: Floats, from_zero: bool) -> tuple[Spec, Spec, str]:
     """The colour scale, the ticks of its legend, and a note. No high value is cut off."""
-    scheme = alt.SchemeParams("magma", extent=[0.88 if from_zero else 0.97, 0.1])
+    scheme = {"name": "magma", "extent": [0.88 if from_zero else 0.97, 0.1]}
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
     if len(values) and high > _WIDE * np.median(values) > 0:
         low = max(float(np.quantile(values[values > 0], 0.02)), high / 1e4)
         steps = np.outer(10.0 ** np.arange(-3, 10), [1, 3] if high > 100 * low else [1, 2, 5])
-        ticks = steps[(low <= steps) & (steps <= high)].tolist()
-        scale = alt.Scale(type="log", domain=[low, high], scheme=scheme, clamp=True)
+        ticks = {"values": steps[(low <= steps) & (steps <= high)].tolist()}
+        scale = {"type": "log", "domain": [low, high], "scheme": scheme, "clamp": True}
         return scale, ticks, " (logarithmic scale)"
     # A narrow range is widened, or it would make a trifling difference look great.
     low, high = 0.0 if from_zero else low, max(high, 1.5 * low, 0.01)
-    return alt.Scale(domain=[low, high], scheme=scheme), alt.Undefined, ""
+    return {"domain": [low, high], "scheme": scheme}, {}, ""

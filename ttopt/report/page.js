@@ -64,7 +64,7 @@ async function drawAll() {
 }
 
 addEventListener("beforeprint", () => {
-  for (const details of document.querySelectorAll("details")) details.open = true;
+  for (const details of document.querySelectorAll("article details")) details.open = true;
 });
 addEventListener("afterprint", () => document.body.classList.remove("departures-only"));
 document.querySelector("#print-departures")?.addEventListener("click", () => {

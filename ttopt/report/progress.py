@@ -1,17 +1,15 @@
 """How fast the searches close in on the lower bound."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import altair as alt
 import numpy as np
 
 from ttopt.model.arrays import Floats
 from ttopt.report import style
-from ttopt.report.case import Run, case_of, read_study
-from ttopt.report.style import Chart
+from ttopt.report.case import Case
+from ttopt.report.style import Spec, calculated, field, layered, marks
 from ttopt.runs.run_folder import read_history
 from ttopt.runs.summary import UNITS
 
@@ -19,24 +17,21 @@ _MOST_POINTS = 300  # of one run's history
 _LINEAR_BELOW = 0.05  # per cent
 
 
-def convergence(source: "Run | str | PathLike[str]") -> Chart:
-    """The best timetable's gap to the bound against time: of a run, or a comparison's folder."""
-    if isinstance(source, str | PathLike):
-        summary = read_study(Path(source), "compare")
-        runs = summary["runs"]
-        histories = [read_history(Path(source, run["folder"])) for run in runs]
-    else:
-        case = case_of(source)
-        summary, runs, histories = case.summary, [case.summary], [case.history]
-    return _chart(runs, histories, summary["lower_bound"], UNITS[summary["objective"]])
+def of_run(case: Case) -> Spec:
+    return _chart(case.summary, [case.summary], [case.history])
+
+
+def of_comparison(folder: Path, summary: Mapping[str, Any]) -> Spec:
+    runs = summary["runs"]
+    return _chart(summary, runs, [read_history(folder / run["folder"]) for run in runs])
 
 
 def _chart(
+    summary: Mapping[str, Any],
     runs: Sequence[Mapping[str, Any]],
     histories: Sequence[Mapping[str, Floats]],
-    bound: float,
-    unit: str,
-) -> Chart:
+) -> Spec:
+    bound, unit = summary["lower_bound"], UNITS[summary["objective"]]
     methods = list(dict.fromkeys(run["method"] for run in runs))
     parts = [
         {"run": index, "method": methods.index(run["method"]), **_points(run, history, bound)}
@@ -47,44 +42,45 @@ def _chart(
     widest = max(before_gap, *(float(np.max(part["y"])) for part in parts))
     ticks = [0, 0.1, 0.3, 1, 3, 10, 30, 100]
     ticks = ticks[: max(int(np.searchsorted(ticks, widest)) + 1, 3)]
-    y = alt.Y(
+    y = field(
         "y:Q",
         title="Gap to the lower bound (%)",
-        scale=alt.Scale(type="symlog", constant=_LINEAR_BELOW, domain=[0, ticks[-1]], padding=18),
-        axis=alt.Axis(values=ticks, format="~g"),
+        scale={
+            "type": "symlog",
+            "constant": _LINEAR_BELOW,
+            "domain": [0, ticks[-1]],
+            "padding": 18,
+        },
+        axis={"values": ticks, "format": "~g"},
     )
-    x = alt.X(
-        "seconds:Q",
-        title="Time searching (s)",
-        scale=alt.Scale(zero=True),
-        axis=alt.Axis(tickCount=10),
-    )
+    x = field("seconds:Q", title="Time searching (s)", scale={"zero": True}, axis={"tickCount": 10})
     colour, shape = style.series("Method", methods)
-    base = (
-        alt.Chart(style.table(*parts))
-        .transform_calculate(Method="methods[datum.method]", Seed="seeds[datum.run]")
-        .encode(x=x, y=y, color=colour)
-    )
     hover = [
-        alt.Tooltip("Method:N"),
-        alt.Tooltip("Seed:N"),
-        alt.Tooltip("seconds:Q", title="Time (s)", format=".2f"),
-        alt.Tooltip("cost:Q", title=f"Cost ({unit})", format=",.0f"),
-        alt.Tooltip("y:Q", title="Gap (%)", format=".3f"),
+        field("Method:N"),
+        field("Seed:N"),
+        field("seconds:Q", title="Time (s)", format=".2f"),
+        field("cost:Q", title=f"Cost ({unit})", format=",.0f"),
+        field("y:Q", title="Gap (%)", format=".3f"),
     ]
-    chart = alt.layer(
-        *style.level(y, 0, f"Lower bound: {bound:,.0f} {unit}", below=True),
-        *(style.level(y, before_gap, f"Before: {before:,.0f} {unit}") if before > bound else []),
-        base.transform_filter("!datum.last")
-        .mark_line(interpolate="step-after", opacity=0.85, aria=False)
-        .encode(detail="run:N"),
-        base.mark_circle(size=70, opacity=0, aria=False).encode(tooltip=hover),
-        base.transform_filter("datum.last")
-        .mark_point(size=80, filled=True, opacity=1)
-        .encode(shape=shape, tooltip=hover),
-    ).add_params(
-        style.texts("methods", methods), style.texts("seeds", [str(run["seed"]) for run in runs])
+    base = {"x": x, "y": y, "color": colour}
+    gains, last = {"filter": "!datum.last"}, {"filter": "datum.last"}
+    steps = {"interpolate": "step-after", "opacity": 0.85, "aria": False}
+    result = base | {"shape": shape, "tooltip": hover}
+    searches = layered(
+        style.table(*parts),
+        calculated(Method="methods[datum.method]", Seed="seeds[datum.run]"),
+        marks("line", base | {"detail": field("run:N")}, gains, **steps),
+        marks("circle", base | {"tooltip": hover}, size=70, opacity=0, aria=False),
+        marks("point", result, last, size=80, filled=True, opacity=1),
     )
+    levels = [style.level(y, 0, f"Lower bound: {bound:,.0f} {unit}", below=True)]
+    if before > bound:
+        levels.append(style.level(y, before_gap, f"Before: {before:,.0f} {unit}"))
+    seeds = [str(run["seed"]) for run in runs]
+    chart = {
+        "layer": [*levels, searches],
+        "params": [style.texts("methods", methods), style.texts("seeds", seeds)],
+    }
     note = "A line is one search, and its marker the result. Above 0.1% the scale is logarithmic."
     return style.finished(style.full_width(chart, 300), "Convergence", note)
 

@@ -1,141 +1,124 @@
 """The page of one run."""
 
-from ttopt.report import answer
+from ttopt.model.clock import clock
+from ttopt.model.line import DIRECTIONS
+from ttopt.report import answer, outcomes, progress
 from ttopt.report.assumptions import MODEL, aim, problem_facts
-from ttopt.report.case import Run, case_of
+from ttopt.report.case import Case
 from ttopt.report.day import demand_profile, energy_curves, headways
 from ttopt.report.departures import board
 from ttopt.report.document import Document, Section
 from ttopt.report.heat import heat_cells, heat_map
-from ttopt.report.progress import convergence
+from ttopt.report.style import Spec, heading
 from ttopt.report.trains import train_diagram, workings
-from ttopt.runs.summary import proof
+from ttopt.runs.summary import baseline_violations, proof
+
+_MOST_BANDS = 24  # in a direction; a longer list is folded away
 
 
-def run_page(run: Run) -> Document:
-    case = case_of(run)
+def run_page(case: Case) -> Document:
     summary = case.summary
     return Document(
         kind="Timetable report",
         title=summary["name"],
         answer=answer.sentence(case),
+        findings=answer.findings(case),
+        warnings=summary["warnings"],
         cards=answer.cards(summary),
         table=answer.periods(case),
-        caveats=answer.warnings(case),
+        caveats=answer.notices(case),
         notes=[
             f"“Before” is the baseline, and “after” the timetable that ttopt chose to minimise "
-            f"{aim(summary)}. {proof(summary)}",
-            answer.rush_note(case),
+            f"{aim(summary)}. {proof(summary)} {answer.rush_note(case)}"
         ],
-        sections=[*_service(run), *_passengers(run), *_grounds(run)],
+        sections=[outcomes.losses(case), outcomes.stress(case), *_service(case), *_grounds(case)],
         versions=summary["versions"],
-        behind_switches={"train-diagram-before": lambda: train_diagram(run, "before")},
+        zooms=[
+            (f"{clock(start_s)}–{clock(end_s)}", start_s / 3600, end_s / 3600)
+            for start_s, end_s in case.breakdowns[1].rush_hours_s.tolist()
+        ],
+        behind_switches={"train-diagram-before": lambda: train_diagram(case, "before")},
     )
 
 
-def _service(run: Run) -> list[Section]:
-    return [
-        Section(
-            name="trains",
-            title="Trains",
-            text="Each line is a trip. The darker it is, the more people are on board.",
-            charts={"train-diagram": train_diagram(run)},
-        ),
+def _heat_maps(case: Case, *kinds: str) -> dict[str, Spec]:
+    """Those that have anybody in them."""
+    some = [of for of in kinds if len(heat_cells(case, of)["value"])]
+    return {f"heat-map-{of}": heat_map(case, of) for of in some}
+
+
+def _service(case: Case) -> list[Section]:
+    sections = [
         Section(
             name="headway",
             title="Headway",
-            text="The time from one train to the next on the link that most people ride, short "
-            "trips included. Lower is more frequent. The grey bars are the people who want to ride "
-            "that link.",
-            charts={"headways": headways(run)},
+            text="The time from one train to the next on the link that most people ride, counting "
+            "every train on it. The grey bars are the people who want to ride that link.",
+            charts={"headways": headways(case)},
         ),
-    ]
-
-
-def _passengers(run: Run) -> list[Section]:
-    case = case_of(run)
-
-    def heat(of: str, name: str, title: str, text: str, empty: str) -> Section:
-        if not len(heat_cells(case, of)["value"]):
-            return Section(name=name, title=title, text=empty)
-        return Section(
-            name=name, title=title, text=text, charts={f"heat-map-{of}": heat_map(run, of)}
-        )
-
-    return [
-        heat(
-            "platforms",
-            "platforms",
-            "Platforms",
-            "What a passenger spends waiting, by station and by the half hour in which they came. "
-            "The four panels share one scale. A cell is blank where nobody comes.",
-            "There is nothing to map: hardly anyone reaches a platform during the service.",
-        ),
-        heat(
-            "trains",
-            "on-board",
-            "On board",
-            "What a rider spends between two stations. A band that is dark all day is a long link; "
-            "a patch that is darker than the rest of its band is crowding.",
-            "There is nothing to map: hardly anyone rides.",
-        ),
-        heat(
-            "left-behind",
-            "left-behind",
-            "Left behind",
-            "People who wanted a train and found no room, counted again at each train they miss. "
-            "A cell is blank where there are none.",
-            "Under one person a half hour is left behind at any platform."
-            if any(case.summary[side]["left_behind"] for side in ("baseline", "metrics"))
-            else "Nobody is left behind, before or after.",
-        ),
-        Section(name="totals", title="Totals", tables=[answer.totals(case)]),
-    ]
-
-
-def _grounds(run: Run) -> list[Section]:
-    case = case_of(run)
-    summary = case.summary
-    broken = [
-        (
-            f"“Before” breaks: {violation['rule']}",
-            f"{violation['direction'].capitalize()}: {violation['message']}",
-        )
-        for violation in summary["baseline_violations"]
-    ]
-    return [
+        _bands(case),
         Section(
-            name="demand",
-            title="Demand",
-            text="The demand that both timetables are scored against.",
-            charts={"demand": demand_profile(run)},
+            name="trains",
+            title="Trains",
+            text="Each line is a trip. The darker it is, the more people are on board. loads.csv "
+            "has the load on each link in each hour, to check against your own counts.",
+            charts={"train-diagram": train_diagram(case)},
         ),
+    ]
+    if charts := _heat_maps(case, "left-behind"):
+        text = "People who wanted a train and found no room, counted again at each train they miss."
+        sections.append(Section(name="left-behind", title="Left behind", text=text, charts=charts))
+    return [
+        *sections,
         Section(
             name="fleet",
             title="Fleet",
-            text="Each trip takes the train that has been ready longest at its first station. "
-            "That needs the fewest trains without empty running; it is not the operator’s roster.",
-            charts={"workings": workings(run)},
+            text="One way to run the trips with the fewest trains. It is no operator’s roster.",
+            charts={"workings": workings(case)},
+            folded=True,
         ),
-        Section(
-            name="search",
-            title="Search",
-            text=f"The method {summary['method']}, with seed {summary['seed']}, scored "
-            f"{summary['evaluations']:,} timetables in {summary['seconds']:.1f} s on "
-            f"{summary['device']}. The gap is the largest share of the cost that any other "
-            "timetable within the rules could save.",
-            charts={"convergence": convergence(run)},
-        ),
-        Section(
-            name="departures",
-            title="Departures",
-            boards=[board(case, direction) for direction in range(2)],
-        ),
+        Section(name="departures", title="Departures", boards=[board(case, 0), board(case, 1)]),
+    ]
+
+
+def _bands(case: Case) -> Section:
+    bands = [case.summary["bands"][name] for name in DIRECTIONS]
+    text = "The full-length trips after, at their first station, as in bands.csv."
+    many = max(map(len, bands)) > _MOST_BANDS
+    if many:
+        text += f" There are {len(bands[0])} bands up and {len(bands[1])} down."
+        if "hold_s" not in case.problem.service.options:
+            text += " service.hold_s = 3600 would hold each headway for an hour."
+    columns = [(heading(case.problem.line, way), lines) for way, lines in enumerate(bands)]
+    return Section(name="bands", title="Bands", text=text, columns=columns, folded=many)
+
+
+def _grounds(case: Case) -> list[Section]:
+    summary, days = case.summary, len(case.summary["days"])
+    broken = [
+        (f"“Before” breaks: {v['rule']}", f"{v['direction'].capitalize()}: {v['message']}")
+        for v in baseline_violations(summary)
+    ]
+    return [
         Section(
             name="assumptions",
             title="Assumptions",
-            charts={"energy-curves": energy_curves(run)},
-            facts=[*problem_facts(case.problem), *broken],
+            facts=[*problem_facts(case.problem, days), *broken],
             notes=MODEL,
+        ),
+        Section(
+            name="details",
+            title="Model and search",
+            text="The demand, where energy is spent, the day’s totals, and the search: "
+            f"{summary['method']}, with seed {summary['seed']}, scored {summary['evaluations']:,} "
+            f"timetables in {summary['seconds']:.1f} s on {summary['device']}.",
+            charts={
+                "demand": demand_profile(case),
+                **_heat_maps(case, "platforms", "trains"),
+                "energy-curves": energy_curves(case.problem),
+                "convergence": progress.of_run(case),
+            },
+            tables=[answer.totals(case), *[answer.each_day(case)] * (days > 1)],
+            folded=True,
         ),
     ]

@@ -6,16 +6,10 @@ from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
-import altair as alt
-
 from ttopt.tables.atomic import write_text
 
-VEGA_LITE = ".".join(alt.SCHEMA_VERSION.split(".")[:2])
 CACHE = Path(__file__).with_name("__pycache__")
-_BUNDLE = (
-    "import sys, vl_convert; "
-    "sys.stdout.buffer.write(vl_convert.javascript_bundle(vl_version=sys.argv[1]).encode())"
-)
+_BUNDLE = "import sys, vl_convert; sys.stdout.buffer.write(vl_convert.javascript_bundle().encode())"
 
 
 def vega_bundle() -> str:
@@ -24,10 +18,10 @@ def vega_bundle() -> str:
     That takes seconds and holds Python's global lock, so another process does it, and the
     result is kept beside this package's bytecode if that folder can be written.
     """
-    kept = CACHE / f"vega-{version('vl-convert-python')}-{VEGA_LITE}.js"
+    kept = CACHE / f"vega-{version('vl-convert-python')}.js"
     with suppress(OSError):
         return kept.read_bytes().decode()
-    command = [sys.executable, "-P", "-c", _BUNDLE, VEGA_LITE]
+    command = [sys.executable, "-P", "-c", _BUNDLE]
     done = subprocess.run(command, capture_output=True, check=False)
     if done.returncode:
         reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]

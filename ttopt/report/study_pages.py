@@ -4,15 +4,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ttopt.problems.problem_file import load
-from ttopt.report.answer import change
+from ttopt.report.answer import NONE, change
 from ttopt.report.assumptions import MODEL, aim, problem_facts
-from ttopt.report.case import per_passenger
+from ttopt.report.case import per_passenger, without_demand
 from ttopt.report.document import Card, Document, Section, Table
-from ttopt.report.progress import convergence
+from ttopt.report.progress import of_comparison
 from ttopt.report.sweeps import point_text, social_profit, trade_off, value_text, winners
-from ttopt.runs.run_folder import PROBLEM
-from ttopt.runs.summary import UNITS, caveats, unserved
+from ttopt.runs.summary import UNITS, caveats, trains, unserved
 
 Summary = Mapping[str, Any]
 _OWN_PAGE = "For the charts and departures of one run, give its folder to “ttopt report”."
@@ -42,7 +40,7 @@ def compare_page(folder: Path, summary: Summary) -> Document:
         [
             run["folder"],
             f"{run['cost']:,.0f}",
-            *_figures(run["metrics"]),
+            *_figures(run),
             f"{run['seconds']:.1f}",
             run["stopped"],
         ]
@@ -60,14 +58,19 @@ def compare_page(folder: Path, summary: Summary) -> Document:
                 unit,
                 f"{cheapest['folder']} ({change(before, cheapest['cost'])})",
             ),
-            Card("Lower bound", f"{bound:,.0f}", unit, "no full-length timetable costs less"),
+            Card("Lower bound", f"{bound:,.0f}", unit, "no search can cost less"),
             Card("Time limit", f"{summary['time_limit']:g}", "s", f"a run, on {runs[0]['device']}"),
         ],
         table=Table([*header, "Timetables scored"], medians, marked=best),
+        warnings=cheapest.get("warnings", ()),
         caveats=[*(note.replace("`", "") for note in summary["notes"]), *caveats(cheapest)],
         notes=[f"The cost is {aim(cheapest)}. Figures are medians over the seeds, unless named."],
         sections=[
-            Section(name="search", title="Search", charts={"convergence": convergence(folder)}),
+            Section(
+                name="search",
+                title="Search",
+                charts={"convergence": of_comparison(folder, summary)},
+            ),
             Section(
                 name="runs",
                 title="Runs",
@@ -87,12 +90,12 @@ def sweep_page(folder: Path, summary: Summary) -> Document:
     best = winners(summary)
     points = [", ".join(map(value_text, run["values"].values())) for run in runs]
     figures = [
-        [point, *_figures(run["metrics"]), f"{run['gap']:.2%}", _signed(run["social_profit"])]
+        [point, *_figures(run), f"{run['gap']:.2%}", _signed(run["social_profit"])]
         for point, run in zip(points, runs, strict=True)
     ]
     for group in groups:
         label = f"Before, with {point_text(group['values'])}" if group["values"] else "Before"
-        figures.append([label, f"{group['trips']:.5g}", *_figures(group["metrics"])[1:], "", ""])
+        figures.append([label, *_before(summary, group), "", ""])
     parts = "saved_kj", "extra_output", "extra_operating_cost", "social_profit"
     accounts = [
         [point, *(_signed(run[name]) for name in parts), run["folder"]]
@@ -116,13 +119,13 @@ def sweep_page(folder: Path, summary: Summary) -> Document:
             "is the largest share of that cost which a better timetable could still save."
         ],
         sections=[
-            Section(name="gains", title="Trade-off", charts={"trade-off": trade_off(folder)}),
+            Section(name="gains", title="Trade-off", charts={"trade-off": trade_off(summary)}),
             Section(
                 name="profit",
                 title="Social profit",
                 text="The energy that commuters save, valued as work at their wage, less the cost "
                 f"of the trips added to the baseline. {_OWN_PAGE}",
-                charts={"social-profit": social_profit(folder)},
+                charts={"social-profit": social_profit(summary)},
                 tables=[Table([", ".join(keys), *header, "Folder"], accounts, marked=best)],
             ),
             _assumptions(
@@ -149,8 +152,7 @@ def _verdict(summary: Summary, best: Sequence[Summary]) -> tuple[str, list[Card]
         keys = _listed(list(group["values"]))
         return f"The most profitable points have {trips} trips each way, over every {keys}.", []
     (run,) = best
-    before, after = _figures(group["metrics"]), _figures(run["metrics"])
-    before[0] = f"{group['trips']:.5g}"
+    before, after = _before(summary, group), _figures(run)
     verdict = "The most profitable point" if run["social_profit"] >= 0 else "The least loss"
     profit = _signed(run["social_profit"])
     return (
@@ -173,10 +175,21 @@ def _unserved(runs: Sequence[Summary]) -> list[str]:
     return [lead + text for text in unserved({name: max(counts[name]) for name in names})]
 
 
-def _figures(metrics: Mapping[str, float]) -> list[str]:
+def _figures(run: Summary) -> list[str]:
+    return [str(run["metrics"]["trips_up"]), str(trains(run)[1]), *_outcomes(run["metrics"])]
+
+
+def _before(summary: Summary, group: Summary) -> list[str]:
+    """A group's baseline. If it was given, its runs have the count of its trains to show."""
+    needed, index = group["metrics"]["fleet"], summary["groups"].index(group)
+    run = next(run for run in summary["runs"] if run["group"] == index)
+    if group["given_baseline"] or run["baseline_short_trips"]:
+        needed = trains(run)[0] or NONE
+    return [f"{group['trips']:.5g}", str(needed), *_outcomes(group["metrics"])]
+
+
+def _outcomes(metrics: Mapping[str, float]) -> list[str]:
     return [
-        str(metrics["trips_up"]),
-        str(metrics["fleet"]),
         *(f"{per_passenger(metrics, name):,.2f}" for name in ("energy_kj", "wait_min")),
         f"{metrics['left_behind']:,.0f}",
     ]
@@ -195,5 +208,5 @@ def _listed(words: Sequence[str]) -> str:
 
 
 def _assumptions(folder: Path, run: Summary, text: str) -> Section:
-    facts = problem_facts(load(folder / run["folder"] / PROBLEM))
+    facts = problem_facts(without_demand(folder / run["folder"]), len(run["days"]))
     return Section(name="assumptions", title="Assumptions", text=text, facts=facts, notes=MODEL)

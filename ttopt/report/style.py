@@ -2,22 +2,20 @@
 
 Users' text is only ever the value of a parameter. It is never part of a field name or of an
 expression, where Vega would read its dots and quotes.
+
+Charts are plain Vega-Lite. Building them with Altair would take a run longer than its search.
 """
 
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
 from typing import Any, TypeAlias
 from unicodedata import east_asian_width
 
-import altair as alt
 import numpy as np
-import pandas as pd
 
+from ttopt.model.arrays import Floats
 from ttopt.model.line import Line
-from ttopt.report.case import SIDES
-from ttopt.simulate.breakdown import RUSH_HOURS
 
-Chart: TypeAlias = alt.Chart | alt.LayerChart | alt.FacetChart | alt.VConcatChart | alt.HConcatChart
+Spec: TypeAlias = dict[str, Any]  # a chart, or any part of one
 Columns: TypeAlias = Mapping[str, Any]  # arrays or numbers that broadcast together
 
 WIDTH = 1040  # of a whole chart, with its axes and legend
@@ -29,11 +27,12 @@ FONT = (
 BLUE, ORANGE, GREEN, PINK = "#0060a0", "#e69f00", "#009e73", "#cc79a7"
 INDIGO, CYAN = "#332288", "#66b8e0"
 INK, GREY, PALE = "#1c2530", "#5b6673", "#dde3ea"
-SIDE_COLOURS = alt.Scale(domain=list(SIDES), range=[ORANGE, BLUE])
+SIDES = ("Before", "After")
 WAYS = ("Up", "Down")
-WAY_COLOURS = alt.Scale(domain=list(WAYS), range=[INDIGO, CYAN])
+WAY_COLOURS = {"domain": WAYS, "range": [INDIGO, CYAN]}
 LABEL_PX = 260  # a longer station name is cut short on an axis, and whole in the hover text
 
+_TYPES = {"Q": "quantitative", "N": "nominal", "O": "ordinal", "T": "temporal"}
 _CONFIG = {
     "font": FONT,
     "view": {"stroke": PALE},
@@ -65,38 +64,73 @@ _CONFIG = {
 }
 
 
-def finished(chart: Any, title: str | alt.ExprRef, note: str = "") -> Chart:
-    """The chart with its title and the house style, leaving Altair's global theme alone."""
-    styled: Chart = chart.copy(deep=False)
-    # Assigned, since `configure` would check the same style against the schema for every chart.
-    styled["title"] = alt.Title(title, subtitle=note or alt.Undefined, frame="bounds")
-    styled["config"] = deepcopy(_CONFIG)
-    return styled
+def field(name: str, **options: Any) -> Spec:
+    """A channel, from a name with its type as in Altair: `load:Q`."""
+    name, _, kind = name.partition(":")
+    return {"field": name} | ({"type": _TYPES[kind]} if kind else {}) | options
 
 
-def full_width(chart: Any, height: float) -> Any:
-    fit = alt.AutoSizeParams(type="fit-x", contains="padding")
-    padding = {"left": 5, "top": 5, "right": 18, "bottom": 5}  # room for a label at the very end
-    return chart.properties(width=WIDTH, height=height, autosize=fit, padding=padding)
+def calculated(**expressions: str) -> list[Spec]:
+    return [{"calculate": text, "as": name} for name, text in expressions.items()]
 
 
-def table(*parts: Columns) -> alt.InlineData:
+def marks(kind: str, encoding: Spec, *steps: Spec, **look: Any) -> Spec:
+    """A layer of one kind of mark, drawn from its parent's data after these transforms."""
+    layer = {"mark": {"type": kind, **look}, "encoding": encoding}
+    return layer | ({"transform": list(steps)} if steps else {})
+
+
+def layered(data: Spec, steps: Sequence[Spec], *layers: Spec) -> Spec:
+    return {"data": data, "transform": list(steps), "layer": list(layers)}
+
+
+def finished(chart: Spec, title: str | Spec, note: str = "") -> Spec:
+    """The chart with its title and the house style, and its tables gathered at the top."""
+    names: dict[str, str] = {}
+
+    def gathered(part: Any) -> Any:
+        if isinstance(part, list | tuple):
+            return [gathered(each) for each in part]
+        if not isinstance(part, dict):
+            return part
+        if isinstance(text := part.get("values"), str):
+            return {"name": names.setdefault(text, f"data-{len(names)}"), "format": part["format"]}
+        return {key: gathered(value) for key, value in part.items()}
+
+    above = {"text": title, "frame": "bounds"} | ({"subtitle": note} if note else {})
+    styled: Spec = gathered(chart | {"title": above, "config": _CONFIG})
+    return styled | {"datasets": {name: text for text, name in names.items()}}
+
+
+def full_width(chart: Spec, height: float) -> Spec:
+    return chart | {
+        "width": WIDTH,
+        "height": height,
+        "autosize": {"type": "fit-x", "contains": "padding"},
+        "padding": {"left": 5, "top": 5, "right": 18, "bottom": 5},  # for a label at the very end
+    }
+
+
+def table(*parts: Columns) -> Spec:
     """Columns of numbers, one part below another, as CSV: a third of the size of JSON rows."""
-    frame = pd.concat([_frame(part) for part in parts])
-    whole = [name for name in frame if ((frame[name] % 1 == 0) & (frame[name].abs() < 1e15)).all()]
-    text = frame.astype(dict.fromkeys(whole, "int64")).to_csv(index=False, lineterminator="\n")
-    parse = dict.fromkeys(frame.columns, "number")
-    return alt.InlineData(values=text, format=alt.CsvDataFormat(type="csv", parse=parse))
+    names = list(parts[0])
+    blocks = [np.broadcast_arrays(*(np.asarray(p[name], float) for name in names)) for p in parts]
+    columns = np.hstack([np.reshape(block, (len(names), -1)) for block in blocks])
+    rows = map(",".join, zip(*map(_cells, columns), strict=True))
+    form = {"type": "csv", "parse": dict.fromkeys(names, "number")}
+    return {"values": "\n".join([",".join(names), *rows, ""]), "format": form}
 
 
-def _frame(part: Columns) -> pd.DataFrame:
-    columns = np.broadcast_arrays(*(np.asarray(column, dtype=float) for column in part.values()))
-    return pd.DataFrame(dict(zip(part, map(np.ravel, columns), strict=True)))
+def _cells(column: Floats) -> list[str]:
+    values, which = np.unique(column, return_inverse=True)
+    words = [repr(value).removesuffix(".0").replace("nan", "") for value in values.tolist()]
+    cells: list[str] = np.array(words, dtype=object)[which].tolist()
+    return cells
 
 
-def texts(name: str, values: Sequence[str]) -> alt.Parameter:
-    """A list that an expression can index, as in `stations[datum.station]`."""
-    return alt.param(name=name, value=list(values))
+def texts(name: str, values: Sequence[str]) -> Spec:
+    """A parameter that an expression can index, as in `stations[datum.station]`."""
+    return {"name": name, "value": list(values)}
 
 
 def pick(words: Sequence[str], field: str) -> str:
@@ -114,29 +148,24 @@ def clock_text(seconds: str) -> str:
 
 
 BETWEEN = f"{clock_text('datum.start_s')} + ' to ' + {clock_text('datum.end_s')}"
+# `start` and `end` for a clock axis, from the columns `start_s` and `end_s`.
+TIMED = calculated(start="1000 * datum.start_s", end="1000 * datum.end_s")
 
 
-def timed(chart: Any) -> Any:
-    """Add `start` and `end` for a clock axis, from the columns `start_s` and `end_s`."""
-    return chart.transform_calculate(start="1000 * datum.start_s", end="1000 * datum.end_s")
-
-
-def clock_x(span_s: tuple[float, float], ticks: int = 14) -> alt.X:
+def clock_x(span_s: tuple[float, float], ticks: int = 14) -> Spec:
     """The field `start` on a clock axis. It counts from the epoch, so no time zone moves it."""
     first_ms, last_ms = (1000 * float(time_s) for time_s in span_s)
-    label = clock_text("round(time(datum.value) / 1000)")
-    # Plain mappings, here and below, since Altair copies its own objects slowly for each layer.
     scale = {"type": "utc", "domain": {"expr": f"[{first_ms}, {last_ms}]"}}
     axis = {
-        "labelExpr": label,
+        "labelExpr": clock_text("round(time(datum.value) / 1000)"),
         "tickCount": ticks,
         "labelFlush": False,
         "labelSeparation": 6,
     }
-    return alt.X("start:T", title="Time", scale=scale, axis=axis)
+    return field("start:T", title="Time", scale=scale, axis=axis)
 
 
-def station_axis(places: Sequence[float]) -> dict[str, Any]:
+def station_axis(places: Sequence[float]) -> Spec:
     """Names from the parameter `stations`, at these places on a scale of numbers."""
     return {
         "title": None,
@@ -159,28 +188,22 @@ def heading(line: Line, direction: int) -> str:
     return f"{WAYS[direction]}, towards {line.stations[line.routes[direction].stations[-1]]}"
 
 
-def level(y: alt.Y, value: float, text: str, below: bool = False) -> list[Any]:
-    """Two layers: a dashed line across the chart at a value of the field `y`, and its label."""
-    base = alt.Chart(table({"y": value})).encode(y=y)
-    place: dict[str, Any] = {"x": "width", "align": "right", "dx": -6, "dy": 10 if below else -8}
-    return [
-        base.mark_rule(color=GREY, strokeDash=[5, 4]),
-        base.mark_text(text=text, color=GREY, **place),
-    ]
+def level(y: Spec, value: float, text: str, below: bool = False) -> Spec:
+    """A dashed line across the chart at a value of the field `y`, and its label."""
+    place = {"x": "width", "align": "right", "dx": -6, "dy": 10 if below else -8}
+    return layered(
+        table({"y": value}),
+        [],
+        marks("rule", {"y": y}, color=GREY, strokeDash=[5, 4]),
+        marks("text", {"y": y}, text=text, color=GREY, **place),
+    )
 
 
-def rush_bands(span_s: tuple[float, float]) -> Any:
-    """A layer that shades the rush hours."""
-    hours_s = np.clip(np.array(RUSH_HOURS) * 3600, *span_s)
-    bands = timed(alt.Chart(table({"start_s": hours_s[:, 0], "end_s": hours_s[:, 1]})))
-    return bands.mark_rect(color="#f0e442", opacity=0.16).encode(x=clock_x(span_s), x2="end")
-
-
-def series(field: str, names: Sequence[str]) -> tuple[alt.Color, alt.Shape]:
+def series(name: str, names: Sequence[str]) -> tuple[Spec, Spec]:
     """A colour and a marker for each name. The lists differ in length, so pairs seldom recur."""
     colours = [BLUE, ORANGE, GREEN, PINK, INK, CYAN, "#d55e00"]
     shapes = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down"]
     return (
-        alt.Color(f"{field}:N", title=None, scale=alt.Scale(domain=names, range=colours)),
-        alt.Shape(f"{field}:N", title=None, scale=alt.Scale(domain=names, range=shapes)),
+        field(f"{name}:N", title=None, scale={"domain": names, "range": colours}),
+        field(f"{name}:N", title=None, scale={"domain": names, "range": shapes}),
     )

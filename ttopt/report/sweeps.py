@@ -3,16 +3,14 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Mapping
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
-import altair as alt
 import numpy as np
 
 from ttopt.report import style
-from ttopt.report.case import per_passenger, read_study
-from ttopt.report.style import Chart
+from ttopt.report.case import per_passenger
+from ttopt.report.style import Spec, calculated, field, layered, marks
+from ttopt.runs.summary import trains
 
 _WORDS = {
     "service.max_trips": "Most trips each way",
@@ -48,35 +46,35 @@ def winners(summary: Mapping[str, Any]) -> list[int]:
     ]
 
 
-def trade_off(folder: str | PathLike[str]) -> Chart:
-    """Energy and waiting per passenger against the key that a sweep varied."""
-    summary, panels = read_study(Path(folder), "sweep"), []
+def trade_off(summary: Mapping[str, Any]) -> Spec:
+    panels = []
     for name, title in _EACH.items():
 
         def figure(run: Mapping[str, Any], name: str = name) -> float:
             return per_passenger(run["metrics"], name)
 
-        layers = _curves(summary, figure, title, ",.2f")
+        layers = [_curves(summary, figure, title, ",.2f")]
         before, most = figure(summary["groups"][0]), max(map(figure, summary["runs"]))
         if len(summary["groups"]) == 1 and before <= 1.5 * most:  # else it would flatten the curve
-            layers += style.level(alt.Y("y:Q"), before, f"Before: {before:,.2f}")
-        panels.append(alt.layer(*layers).properties(width=style.WIDTH // 2 - 85, height=280))
-    chart = alt.hconcat(*panels).add_params(*_words(summary))
-    return style.finished(chart, "What passengers gain")
+            layers.append(style.level(field("y:Q"), before, f"Before: {before:,.2f}"))
+        panels.append({"layer": layers, "width": style.WIDTH // 2 - 85, "height": 280})
+    return style.finished({"hconcat": panels, "params": _words(summary)}, "What passengers gain")
 
 
-def social_profit(folder: str | PathLike[str]) -> Chart:
-    """A day's social profit against the key that a sweep varied, with the best point ringed."""
-    summary = read_study(Path(folder), "sweep")
+def social_profit(summary: Mapping[str, Any]) -> Spec:
     title = "Social profit a day (currency of the wage)"
-    line, points = _curves(summary, lambda run: run["social_profit"], title, ",.0f")
-    layers, note = [*style.level(alt.Y("y:Q"), 0, "Break-even"), line, points], ""
+    curves, note = _curves(summary, lambda run: run["social_profit"], title, ",.0f"), ""
     if winners(summary):
-        ring = line.transform_filter("datum.best").mark_point(size=380, strokeWidth=2, filled=False)
-        layers.insert(0, ring.encode(color=alt.value(style.INK)))
+        where = curves["layer"][0]["encoding"] | {"color": {"value": style.INK}}
+        ring = marks(
+            "point", where, {"filter": "datum.best"}, size=380, strokeWidth=2, filled=False
+        )
+        curves["layer"].insert(0, ring)
         note = "A ring marks the most profitable point."
-    chart = alt.layer(*layers).add_params(*_words(summary))
-    return style.finished(style.full_width(chart, 300), "Social profit", note)
+    chart = {"layer": [style.level(field("y:Q"), 0, "Break-even"), curves]}
+    return style.finished(
+        style.full_width(chart | {"params": _words(summary)}, 300), "Social profit", note
+    )
 
 
 def _across(summary: Mapping[str, Any]) -> tuple[str, bool]:
@@ -96,7 +94,7 @@ def _series(summary: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _words(summary: Mapping[str, Any]) -> list[alt.Parameter]:
+def _words(summary: Mapping[str, Any]) -> list[Spec]:
     key, _ = _across(summary)
     return [
         style.texts("series", _series(summary)),
@@ -107,7 +105,7 @@ def _words(summary: Mapping[str, Any]) -> list[alt.Parameter]:
 
 def _curves(
     summary: Mapping[str, Any], figure: Callable[[Mapping[str, Any]], float], title: str, form: str
-) -> list[Any]:
+) -> Spec:
     """A layer of lines, one for each setting of the other keys, and a layer of their points."""
     runs, (key, numeric) = summary["runs"], _across(summary)
     values = summary["vary"][key]
@@ -116,41 +114,35 @@ def _curves(
         "x": [run["values"][key] if numeric else values.index(run["values"][key]) for run in runs],
         "y": [figure(run) for run in runs],
         "trips": [run["metrics"]["trips_up"] for run in runs],
-        "trains": [run["metrics"]["fleet"] for run in runs],
+        "trains": [trains(run)[1] for run in runs],
         "gap": [run["gap"] for run in runs],
         "best": np.isin(range(len(runs)), winners(summary)),
     }
+    axis: Spec = {"values": list(range(len(values))), "labelExpr": "ticks[datum.value]"}
+    scale: Spec = {"domain": [-0.5, len(values) - 0.5], "nice": False}
     if numeric:
-        axis = alt.Axis(values=values if len(values) <= 15 else alt.Undefined, format=",~f")
-        scale = alt.Scale(zero=False, nice=False, padding=24)
-    else:
-        axis = alt.Axis(values=list(range(len(values))), labelExpr="ticks[datum.value]")
-        scale = alt.Scale(domain=[-0.5, len(values) - 0.5], nice=False)
+        axis = {"format": ",~f"} | ({"values": values} if len(values) <= 15 else {})
+        scale = {"zero": False, "nice": False, "padding": 24}
     colour, shape = style.series("Series", list(dict.fromkeys(_series(summary))))
     if len(summary["vary"]) == 1:
-        colour, shape = colour.legend(None), shape.legend(None)
-    base = (
-        alt.Chart(style.table(columns))
-        .transform_calculate(Series="series[datum.run]", Point="points[datum.run]")
-        .encode(
-            x=alt.X("x:Q", title=_WORDS.get(key, key), axis=axis, scale=scale),
-            y=alt.Y(
-                "y:Q",
-                title=title,
-                scale=alt.Scale(zero=False, padding=20),
-                axis={"format": ",.3~f"},
-            ),
-            color=colour,
-        )
-    )
+        colour["legend"] = shape["legend"] = None
+    base = {
+        "x": field("x:Q", title=_WORDS.get(key, key), axis=axis, scale=scale),
+        "y": field(
+            "y:Q", title=title, scale={"zero": False, "padding": 20}, axis={"format": ",.3~f"}
+        ),
+        "color": colour,
+    }
     hover = [
-        alt.Tooltip("Point:N"),
-        alt.Tooltip("y:Q", title=title, format=form),
-        alt.Tooltip("trips:Q", title="Trips each way"),
-        alt.Tooltip("trains:Q", title="Trains"),
-        alt.Tooltip("gap:Q", title="Gap", format=".2%"),
+        field("Point:N"),
+        field("y:Q", title=title, format=form),
+        field("trips:Q", title="Trips each way"),
+        field("trains:Q", title="Trains"),
+        field("gap:Q", title="Gap", format=".2%"),
     ]
-    return [
-        base.mark_line(strokeWidth=2 * numeric),  # nothing lies between two words
-        base.mark_point(size=80, filled=True, opacity=1).encode(shape=shape, tooltip=hover),
-    ]
+    return layered(
+        style.table(columns),
+        calculated(Series="series[datum.run]", Point="points[datum.run]"),
+        marks("line", base, strokeWidth=2 * numeric),  # nothing lies between two words
+        marks("point", base | {"shape": shape, "tooltip": hover}, size=80, filled=True, opacity=1),
+    )

@@ -1,13 +1,15 @@
 """A run's summary: the figures that `--json` prints, and the sentences that go with them."""
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from ttopt.model.problem import Problem
 from ttopt.problems.problem_copy import resolved_settings
+from ttopt.runs.figures import breakdowns_of
+from ttopt.runs.findings import findings
 from ttopt.simulate.metrics import Evaluation
 
 if TYPE_CHECKING:
@@ -29,13 +31,14 @@ def scores(problem: Problem, evaluation: Evaluation) -> dict[str, Any]:
 def summary_of(result: "Result") -> dict[str, Any]:
     settings, problem = result.settings, result.problem
     before = scores(problem, result.baseline_evaluation)
-    return {
+    summary = {
         "format_version": FORMAT_VERSION,
         "name": problem.name,
         "method": settings.method,
         "objective": settings.objective,
         "seed": settings.seed,
         "device": result.device,
+        "engine": settings.engine,
         "seconds": result.seconds,
         "evaluations": result.evaluations,
         "stopped": result.stopped,
@@ -59,15 +62,26 @@ def summary_of(result: "Result") -> dict[str, Any]:
             **{name: version(name) for name in ("torch", "numpy", "numba", "highspy")},
         },
     }
+    return summary | findings(problem, *breakdowns_of(result), summary)
 
 
 def proof(summary: Mapping[str, Any]) -> str:
     """What is proven about a run's timetable."""
     unit, details = UNITS[summary["objective"]], summary["details"]
+    service = summary["settings"]["problem"]["service"]
+    turns, broken = "turn_stations" in service, {v["rule"] for v in summary["baseline_violations"]}
+    on_step = service.get("tolerance_s") or "step" in broken
     text = (
-        "No timetable of full-length trips that keeps the rules costs less than "
+        f"No timetable {'of full or short' if turns else 'of full-length'} trips"
+        f"{' on the step' if on_step else ''} that keeps the rules costs less than "
         f"{summary['lower_bound']:,.0f} {unit}: the gap is {summary['gap']:.2%}."
     )
+    if turns and not summary["optimal"]:
+        text += (
+            " With short trips this bound is weak, so far less than the gap may be left to gain."
+        )
+    if details.get("kept_baseline"):
+        return f"The search found nothing better than the baseline, and returned it. {text}"
     if summary["optimal"]:
         return f"Proven optimal, up to the error of integrating by the minute. {text}"
     if details.get("must_overflow"):
@@ -77,23 +91,53 @@ def proof(summary: Mapping[str, Any]) -> str:
     return f"This is the best timetable found. {text}"
 
 
+def trains(summary: Mapping[str, Any]) -> tuple[int | None, int]:
+    """The trains to show, before and after. An older summary has no count for short trips."""
+    plain = None if summary["baseline_short_trips"] else summary["baseline"]["fleet"]
+    return summary.get("baseline_trains", plain), summary.get("trains", summary["metrics"]["fleet"])
+
+
+def shown_violations(
+    violations: Sequence[Mapping[str, str]], fleet: int, shown: int | None
+) -> list[Mapping[str, str]]:
+    """The violations, without a count of trains that only the ban on empty running makes."""
+    instead = {
+        "message": "it needs too many trains if none may run empty"
+        + f"; with service.empty_running = true it needs {shown}" * (shown is not None)
+    }
+    return [{**v, **instead} if v["rule"] == "fleet" and shown != fleet else v for v in violations]
+
+
+def baseline_violations(summary: Mapping[str, Any]) -> list[Mapping[str, str]]:
+    fleet = summary["baseline"]["fleet"]
+    return shown_violations(summary["baseline_violations"], fleet, trains(summary)[0])
+
+
 def caveats(summary: Mapping[str, Any]) -> list[str]:
     """What a reader must know before comparing a run's before and after."""
     before, after, found = summary["baseline"], summary["metrics"], []
     trips = [f"{m['trips_up']} up and {m['trips_down']} down" for m in (before, after)]
-    if trips[0] != trips[1]:
-        found.append(f"Not like for like: the trips are {trips[0]} before, and {trips[1]} after.")
-    if before["fleet"] != after["fleet"]:
+    short = summary["baseline_short_trips"], summary.get("short_trips", 0)
+    if any(short):
         found.append(
-            f"Not like for like: {before['fleet']} trains are needed before, and "
-            f"{after['fleet']} after (with no empty running)."
+            f"Some trips are short ({short[0]} before, {short[1]} after), so train-hours compare "
+            f"better than trips: {summary['baseline_train_hours']:,.1f} before, and "
+            f"{summary['train_hours']:,.1f} after."
         )
-    if short := summary["baseline_short_trips"]:
+    elif trips[0] != trips[1]:
+        found.append(f"Not like for like: the trips are {trips[0]} before, and {trips[1]} after.")
+    was, now = trains(summary)
+    if was not in (None, now):
+        found.append(f"Not like for like: {was} trains are needed before, and {now} after.")
+    if was not in (None, before["fleet"]):
         found.append(
-            f"The baseline has short trips ({short} of {before['trips_up'] + before['trips_down']})"
-            f", so train-hours compare better than trips: {summary['baseline_train_hours']:,.1f} "
-            f"before, and {summary['train_hours']:,.1f} after. Its {before['fleet']} trains are "
-            "worked out here, and are not the operator’s fleet."
+            f"The baseline’s {was} trains are the fewest that could run it if trains may run "
+            "empty, and not the operator’s fleet."
+        )
+    if now != after["fleet"] and not summary["details"].get("kept_baseline"):
+        found.append(
+            f"The {now} trains after assume empty running. The vehicles in timetable.csv do not, "
+            "unless you set service.empty_running = true."
         )
     if before["stranded"] >= 0.5:
         charge_min = summary["settings"]["problem"]["energy"]["stranded_min"]

@@ -10,7 +10,7 @@ from ttopt.model.line import DOWN, UP
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 from ttopt.rules.check import Violation, violations
-from ttopt.simulate.reference import queue_kj_per_min, simulate
+from ttopt.simulate.reference import costs, simulate, totals
 
 
 @dataclass(frozen=True)
@@ -72,24 +72,15 @@ def evaluate(problem: Problem, timetable: Timetable) -> Evaluation:
 
 def _day(problem: Problem, timetable: Timetable, day: int) -> Metrics:
     runs = [simulate(problem, timetable, day, direction) for direction in (UP, DOWN)]
-    passengers = platform_kj = vehicle_kj = queue_min = stranded = 0.0
-    for run, route in zip(runs, problem.line.routes, strict=True):
-        vehicle_kj += float((problem.vehicle.kj_per_min(run.load) * route.run_s).sum() / 60)
-        for platform, arrivals in enumerate(run.arrivals):
-            edges_s, queue = run.queue(platform)
-            width_min = np.diff(edges_s) / 60
-            platform_kj += float((queue_kj_per_min(problem.platform, queue) * width_min).sum())
-            queue_min += float((queue * width_min).sum())
-            passengers += float(arrivals.total[-1])
-            stranded += run.stranded(platform)
-    stranded_min = stranded * problem.stranded_min
+    summed = np.sum([totals(problem, way, run.stops)[:, 0] for way, run in enumerate(runs)], axis=0)
+    (platform_kj, vehicle_kj, _, stranded), cost = summed.tolist(), costs(problem, summed)
     return Metrics(
-        passengers=passengers,
+        passengers=float(sum(stop.arrivals.total[-1] for run in runs for stop in run.stops)),
         outside_service=sum(run.outside_service for run in runs),
-        energy_kj=platform_kj + vehicle_kj + stranded_min * problem.platform.a1,  # Eq. 19
+        energy_kj=float(cost["energy"]),
         platform_kj=platform_kj,
         vehicle_kj=vehicle_kj,
-        wait_min=queue_min + stranded_min,
+        wait_min=float(cost["wait"]),
         left_behind=float(sum(run.left_behind.sum() for run in runs)),
         stranded=stranded,
         max_load=round(float(max(run.load.max(initial=0) for run in runs)), 6),

@@ -1,10 +1,14 @@
-"""The plain simulator: one train at one platform at a time, in float64.
+"""The simulator of everything that is reported: a platform at a time, in float64.
 
-It scores everything that is reported, and the tests hold every fast path to it. All times here
-are on a direction's one clock (see `Flows`), where a trip leaves every platform at one reading.
+The tests hold it to a plain loop, and every fast path to it. All times here are on a direction's
+one clock (see `Flows`), where a trip leaves every platform at one reading. The same trips can be
+run in several *scenarios* at once, each with its own times and its own multiple of the demand.
 """
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,98 +17,180 @@ from ttopt.model.arrivals import Arrivals, platform_arrivals
 from ttopt.model.energy import Space
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
+from ttopt.simulate.queueing import counts_at, last_boarders
+
+
+class Trips(NamedTuple):
+    """One direction's trips inside the window, in order. Their ends are positions."""
+
+    which: Ints  # indices into the timetable, followed by Problem.others
+    times_s: Floats
+    first: Ints
+    last: Ints
+
+
+class Crowding(NamedTuple):
+    """The cells of time in which a queue is longer than the platform's free places."""
+
+    scenario: Ints
+    middle_s: Floats
+    queue: Floats
+    extra_kj: Floats  # above what the same people would spend in free places
+
+
+@dataclass(frozen=True, eq=False)
+class Stop:
+    """What happened at one platform. Counts are of the demand before a scenario multiplies it."""
+
+    arrivals: Arrivals
+    scale: Floats  # [scenarios]
+    calling: Ints  # [calls] which of the trips leave this platform
+    groups: Ints  # where each group of `boarded` ends: destinations that the same trips reach
+    times_s: Floats  # [scenarios, calls]
+    boarded: Floats  # [onward stations, scenarios, 1 + calls] cumulative from 0
+    load: Floats  # [scenarios, calls] on the link that follows
+    left_behind: Floats  # [scenarios, calls]
+
+    @cached_property
+    def gone(self) -> Floats:
+        """`boarded`, for all destinations together."""
+        gone: Floats = self.boarded.sum(0)
+        return gone
+
+    @property
+    def stranded(self) -> Floats:
+        onward = self.arrivals.by_destination[-1, -len(self.boarded) :]
+        waiting = onward[:, None] - self.boarded[..., -1]
+        stranded: Floats = (waiting * (waiting > 1e-9)).sum(0)
+        return stranded
+
+    @property
+    def queue_min(self) -> Floats:
+        """The integral of the queue (Eq. 7) over the window."""
+        window_s = self.arrivals.knots_s[-1:]
+        saved_s = (np.diff(self.gone) * (window_s - self.times_s)).sum(1)
+        queue_min: Floats = (self.arrivals.area(window_s) - saved_s).clip(min=0) / 60
+        return queue_min
+
+    def crowding(self, platform: Space, cell_s: Floats | float = 1) -> Crowding:
+        """By the midpoint rule, in cells of at most each scenario's `cell_s`."""
+        arrivals, edges_s = self.arrivals, np.zeros((len(self.scale), len(self.calling) + 2))
+        edges_s[:, 1:-1], edges_s[:, -1] = self.times_s, arrivals.knots_s[-1]
+        limit = self.gone + platform.free / self.scale[:, None]
+        scenario, gap = crowded = np.nonzero(arrivals.total_at(edges_s[:, 1:]) > limit)
+        from_s = np.floor(np.interp(limit[crowded], arrivals.total, arrivals.knots_s))
+        from_s = np.maximum(from_s, edges_s[crowded])
+        length_s = (edges_s[scenario, gap + 1] - from_s).clip(min=0)
+        cells = np.ceil(length_s / (cell_s * np.ones_like(self.scale))[scenario]).astype(np.int64)
+        width_s = np.repeat(length_s / cells.clip(min=1), cells)
+        place = np.arange(0.5, len(width_s)) - np.repeat(cells.cumsum() - cells, cells)
+        middle_s = np.repeat(from_s, cells) + place * width_s
+        queue = arrivals.total_at(middle_s) - np.repeat(self.gone[crowded], cells)
+        queue = queue.clip(min=0) * np.repeat(self.scale[scenario], cells)
+        extra_kj = (platform.kj_per_min(queue) - platform.a0 * queue) * width_s / 60
+        return Crowding(np.repeat(scenario, cells), middle_s, queue, extra_kj)
 
 
 @dataclass(frozen=True, eq=False)
 class DirectionRun:
-    """What happened in one direction on one day. Trips are those inside the window, in order."""
+    """What happened in one direction on one day, in the one scenario of the problem itself."""
 
-    direction: int
-    window_s: int
     trips: Ints  # [trips] indices into the timetable, followed by Problem.others
     times_s: Floats  # [trips]
-    arrivals: list[Arrivals]  # one a platform
-    boarded: list[Floats]  # one a platform: [1 + trips, destinations], cumulative from 0
+    stops: list[Stop]
     load: Floats  # [trips, links]
     left_behind: Floats  # [trips, platforms]
     outside_service: float
 
-    def queue(self, platform: int) -> tuple[Floats, Floats]:
-        """Edges that cut the window at every second and departure, and the queue between them."""
-        edges_s = np.arange(self.window_s + 1, dtype=np.float64)
-        if (self.times_s % 1).any():
-            edges_s = np.union1d(edges_s, self.times_s)
-        pieces = np.diff(np.searchsorted(edges_s, self.times_s), prepend=0, append=len(edges_s) - 1)
-        gone = np.repeat(self.boarded[platform].sum(1), pieces)
-        arrived = self.arrivals[platform].total_at((edges_s[1:] + edges_s[:-1]) / 2)
-        return edges_s, (arrived - gone).clip(min=0)  # Eq. 7
+    @property
+    def boarded(self) -> list[Floats]:
+        """For each platform, [1 + calls, onward stations], cumulative from 0."""
+        return [stop.boarded[:, 0].T for stop in self.stops]
 
     def stranded(self, platform: int) -> float:
-        waiting = self.arrivals[platform].by_destination[-1] - self.boarded[platform][-1]
-        return float(waiting[waiting > 1e-9].sum())
+        return float(self.stops[platform].stranded[0])
 
 
 def simulate(problem: Problem, timetable: Timetable, day: int, direction: int) -> DirectionRun:
-    line, route = problem.line, problem.line.routes[direction]
-    start_s, end_s = problem.service.windows[direction]
-    stations, window_s = len(line.stations), end_s - start_s
-    timetable = timetable.joined(problem.others)
-    times_s = timetable.clock_s(line) - start_s
-    trips = np.flatnonzero(
-        (timetable.direction == direction) & (times_s >= 0) & (times_s <= window_s)
-    )
-    first, last = route.position(timetable.first[trips]), route.position(timetable.last[trips])
-    order = np.lexsort((last, first, times_s[trips]))
-    trips, first, last = trips[order], first[order], last[order]
-    times_s = times_s[trips]
-
-    flows = problem.flows(day, direction)
-    platforms = list(platform_arrivals(flows, stations, window_s))
-    aboard = np.zeros((len(trips), stations))  # by destination
-    load, left_behind = np.zeros((2, len(trips), stations - 1))
-    boarded = []
-    for here, arrivals in enumerate(platforms):
-        aboard[:, here] = 0  # Eq. 17
-        arrived = arrivals.at(times_s)
-        taken = np.zeros((1 + len(trips), stations))
-        front_s = np.zeros(stations)  # by destination: whoever came before this has boarded
-        for trip in range(len(trips)):
-            taken[trip + 1] = taken[trip]
-            if not first[trip] <= here < last[trip]:
-                continue
-            reach = slice(here + 1, last[trip] + 1)
-            room = max(problem.capacity - aboard[trip].sum(), 0)  # Eq. 18
-            wanting = (arrived[trip, reach] - taken[trip, reach]).sum()  # Eq. 6
-            until_s, upto = times_s[trip], arrived[trip]
-            if wanting > room + 1e-9:
-                left_behind[trip, here] = wanting - room  # Eq. 8
-                until_s = _last_boarder_s(arrivals, taken[trip], front_s, reach, room)
-                upto = arrivals.at(np.array([until_s]))[0]
-            taken[trip + 1, reach] = np.maximum(taken[trip, reach], upto[reach])  # Eq. 16
-            front_s[reach] = np.maximum(front_s[reach], until_s)
-            aboard[trip] += taken[trip + 1] - taken[trip]
-        load[:, here] = aboard.sum(1)
-        boarded.append(taken)
-
-    everyone = float(flows.passengers.sum())
+    trips, platforms = running(problem, timetable, direction), arriving(problem, day, direction)
+    run = list(stops(platforms, trips, problem.capacity, trips.times_s[None], np.ones(1)))
+    load, left_behind = np.zeros((2, len(trips.which), len(run)))
+    for here, stop in enumerate(run):
+        load[stop.calling, here], left_behind[stop.calling, here] = stop.load, stop.left_behind
+    everyone = float(problem.flows(day, direction).passengers.sum())
     outside = everyone - float(sum(arrivals.total[-1] for arrivals in platforms))
     outside *= outside > 1e-9 * everyone
-    return DirectionRun(
-        direction, window_s, trips, times_s, platforms, boarded, load, left_behind, outside
-    )
+    return DirectionRun(trips.which, trips.times_s, run, load, left_behind, abs(outside))
 
 
-def _last_boarder_s(
-    arrivals: Arrivals, taken: Floats, front_s: Floats, reach: slice, room: float
-) -> float:
-    """When the last person who finds room arrived (Eq. 15)."""
-    knots_s = np.union1d(arrivals.knots_s[arrivals.knots_s > front_s[reach].min()], front_s[reach])
-    queued = (arrivals.at(knots_s)[:, reach] - taken[reach]).clip(min=0).sum(1)
-    return float(np.interp(room, queued, knots_s))
+def running(problem: Problem, timetable: Timetable, direction: int) -> Trips:
+    """The trips that carry passengers in a direction: the timetable's and other routes'."""
+    route, (start_s, end_s) = problem.line.routes[direction], problem.service.windows[direction]
+    timetable = timetable.joined(problem.others)
+    times_s = timetable.clock_s(problem.line) - start_s
+    first, last = route.position(timetable.first), route.position(timetable.last)
+    inside = (timetable.direction == direction) & (times_s >= 0) & (times_s <= end_s - start_s)
+    order = np.lexsort((last, first, times_s))
+    order = order[inside[order]]
+    return Trips(order, times_s[order], first[order], last[order])
 
 
-def queue_kj_per_min(platform: Space, queue: Floats) -> Floats:
-    """The energy curve, worked out in full only for the seconds in which it is not straight."""
-    rate, dense = platform.a0 * queue, queue > platform.free
-    rate[dense] = platform.kj_per_min(queue[dense])
-    return rate
+def arriving(problem: Problem, day: int, direction: int) -> list[Arrivals]:
+    start_s, end_s = problem.service.windows[direction]
+    flows = problem.flows(day, direction)
+    return list(platform_arrivals(flows, len(problem.line.stations), end_s - start_s))
+
+
+def stops(
+    platforms: Sequence[Arrivals], trips: Trips, capacity: float, times_s: Floats, scale: Floats
+) -> Iterator[Stop]:
+    """Run the trips along the line at times_s [scenarios, trips], in order on every link."""
+    aboard = np.zeros((len(platforms), *times_s.shape))  # bound for the end of each link
+    for here, arrivals in enumerate(platforms):
+        calling = np.flatnonzero((trips.first <= here) & (here < trips.last))
+        these = slice(None) if len(calling) == len(trips.which) else calling  # a view, if it can be
+        groups, reach = np.unique(trips.last[calling] - here, return_inverse=True)
+        at_s, load = times_s[:, these], aboard[here:].sum(0)[:, these]  # Eq. 17
+        boarded = np.zeros((len(platforms) - here, len(scale), 1 + len(calling)))
+        left = np.zeros_like(load)
+        if len(calling):
+            table = np.ascontiguousarray(arrivals.by_destination[:, here + 1 :].T)
+            parts = list(map(slice, [0, *groups], groups))
+            until, left = last_boarders(
+                np.stack([table[part].sum(0) for part in parts]),
+                reach + 1,
+                np.interp(at_s, arrivals.knots_s, np.arange(len(arrivals.knots_s))),
+                (capacity / scale[:, None] - load).clip(min=0),  # Eq. 18
+            )
+            for group, part in enumerate(parts):
+                front = np.maximum.accumulate(until * (reach >= group), axis=1)
+                boarded[part, :, 1:] = counts_at(table[part], front)  # Eq. 16
+            boarding = np.diff(boarded)
+            aboard[here:, :, these] += boarding
+            load = load + boarding.sum(0)
+        yield Stop(arrivals, scale, calling, groups, at_s, boarded, load, left)
+
+
+def totals(
+    problem: Problem, direction: int, run: Iterable[Stop], cell_s: Floats | float = 1
+) -> Floats:
+    """[4, scenarios]: platform_kj, vehicle_kj, minutes in queues, and the stranded."""
+    found = []
+    for stop, run_s in zip(run, problem.line.routes[direction].run_s, strict=True):
+        crowding, queue_min = stop.crowding(problem.platform, cell_s), stop.queue_min * stop.scale
+        extra_kj = np.bincount(crowding.scenario, crowding.extra_kj, len(stop.scale))
+        riding_kj = problem.vehicle.kj_per_min(stop.load * stop.scale[:, None]).sum(1) * run_s / 60
+        waiting_kj = problem.platform.a0 * queue_min + extra_kj
+        found.append((waiting_kj, riding_kj, queue_min, stop.stranded * stop.scale))
+    summed: Floats = np.sum(found, axis=0)
+    return summed
+
+
+def costs(problem: Problem, summed: Floats) -> dict[str, Floats]:
+    """Each objective (Eq. 19), from `totals`."""
+    platform_kj, vehicle_kj, queue_min, stranded = summed
+    stranded_min = stranded * problem.stranded_min
+    return {
+        "energy": platform_kj + vehicle_kj + stranded_min * problem.platform.a1,
+        "wait": queue_min + stranded_min,
+    }

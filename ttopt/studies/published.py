@@ -16,6 +16,7 @@ class Printed(NamedTuple):
 
 
 HEADWAY_MIN = 6  # the minimum headway of the main result
+RUSH_HOURS = [["07:00", "09:00"], ["17:00", "19:00"]]
 
 # Table 7: kJ a passenger, by minimum headway in minutes.
 ORIGINAL_ENERGY = Printed(99, 117.78, 61.45, 179.23)

@@ -53,6 +53,7 @@ class Search(NamedTuple):
             "service.max_trips": self.trips,
             "service.fleet": self.fleet,
             "energy.form": self.form,
+            "demand.rush_hours": published.RUSH_HOURS,
         }
         settings = SearchSettings(method=self.method, objective=self.objective, device="cpu")
         return Point(self.name, load(EXAMPLE, changes), settings)
