@@ -27,34 +27,6 @@ OutFolder = Annotated[
     typer.Option("--out", metavar="DIR", help="Folder to write.", show_default="new, in runs/"),
 ]
 
-# The search's options are None when left out, so that its defaults stand in one place.
-Method = Annotated[
-    str | None,
-    typer.Option(metavar="ga|paper-ga|gradient|exact", help="How to search.", show_default="ga"),
-]
-Objective = Annotated[
-    str | None, typer.Option(metavar="energy|wait", help="What to minimise.", show_default="energy")
-]
-Days = Annotated[
-    str | None,
-    typer.Option(metavar="mean|worst", help="Which cost, over several days.", show_default="mean"),
-]
-Device = Annotated[
-    str | None, typer.Option(help="auto, cpu, cuda, cuda:N or mps.", show_default="auto")
-]
-Seed = Annotated[int | None, typer.Option(help="Seed of the random numbers.", show_default="0")]
-TimeLimit = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Stop a search after this long.")
-]
-Generations = Annotated[
-    int | None, typer.Option(help="Run this many generations, or gradient steps.")
-]
-Population = Annotated[
-    int | None, typer.Option(help="Timetables in a generation, or gradient starts.")
-]
-Start = Annotated[Path | None, typer.Option(metavar="FILE", help="A timetable to start from.")]
-Cold = Annotated[bool, typer.Option("--cold", help="Start from random timetables only.")]
-
 
 def given(**options: Any) -> dict[str, Any]:
     """The options that the user gave."""
