@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import ttopt
 from helpers import any_timetable, random_problem
+from plain_loop import plain_metrics
 from ttopt.model.demand import Demand
 from ttopt.simulate.breakdown import breakdown
 from ttopt.simulate.reference import simulate
@@ -98,6 +99,16 @@ def test_passengers_are_conserved_and_trains_never_overfill(seed):
         assert run.load[run.left_behind > 0] == pytest.approx(problem.capacity)
 
 
+@given(seeds, st.sampled_from(["steps", "smooth"]), st.booleans())
+def test_it_agrees_with_a_plain_loop(seed, shape, short):
+    problem = replace(random_problem(seed, days=1), shape=shape)
+    timetable = any_timetable(problem, seed)
+    if short:
+        timetable = with_short_trips(problem, timetable, seed)
+    metrics, plain = ttopt.evaluate(problem, timetable).metrics, plain_metrics(problem, timetable)
+    assert {name: metrics[name] for name in plain} == pytest.approx(plain, rel=1e-7, abs=1e-5)
+
+
 @given(seeds)
 def test_the_breakdown_adds_up_to_the_metrics(seed):
     problem = random_problem(seed)
@@ -107,6 +118,8 @@ def test_the_breakdown_adds_up_to_the_metrics(seed):
     for name in "passengers", "energy_kj", "wait_min":
         assert sum(getattr(p, name) for p in periods) == pytest.approx(metrics[name], abs=1e-4)
     assert parts.left_behind.sum() == pytest.approx(metrics.left_behind)
+    assert parts.pair_passengers.sum() == pytest.approx(metrics.passengers)
+    assert parts.pair_wait_min.sum() == pytest.approx(metrics.wait_min, abs=1e-4)
 
 
 def test_waiting_belongs_to_the_period_of_arrival(tiny):
@@ -118,6 +131,25 @@ def test_waiting_belongs_to_the_period_of_arrival(tiny):
     parts = breakdown(problem, ttopt.Timetable.full_length(problem.line, [nine + 600]))
     assert parts.period(rush=True).wait_min == pytest.approx(10 * 15)
     assert parts.period(rush=False).wait_min == pytest.approx(10 * 5)
+
+
+def test_a_rush_hour_may_end_inside_a_half_hour():
+    problem = ttopt.load(overrides={"demand.rush_hours": [["07:10", "08:05"]]})
+    parts = breakdown(with_demand(problem, (0, 1, EIGHT, EIGHT + 1800, 30)), problem.baseline)
+    assert parts.period(rush=True).passengers == pytest.approx(5)
+    starts_s, passengers = parts.every(1800, parts.passengers[0, 0])
+    assert passengers[starts_s == EIGHT] == pytest.approx([30])
+
+
+@pytest.mark.parametrize(
+    ("peaks", "hours"),
+    [([], []), ([10], [[10, 12]]), ([6, 19], [[6, 8], [19, 21]])],
+)
+def test_rush_hours_are_found_in_the_demand(peaks, hours):
+    problem = ttopt.load()
+    rows = [(0, 1, hour * 3600, hour * 3600 + 7200, 900) for hour in peaks]
+    problem = with_demand(problem, (0, 1, 5 * 3600, 23 * 3600, 1800), *rows)
+    assert (breakdown(problem, problem.baseline).rush_hours_s / 3600).tolist() == hours
 
 
 def test_days_are_simulated_alone():
