@@ -4,13 +4,24 @@ Loads begin as if each train took exactly the new arrivals. Platform by platform
 no room are moved to the next train. There is no loop over trains.
 """
 
+from dataclasses import dataclass
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ttopt.simulate.counts import Counts, Moments, chosen
+from ttopt.simulate.counts import Counts, Moments, chosen, columns
 
 NO_TRAIN = -1e9  # the load of the stretch that closes the window
+
+
+@dataclass(frozen=True)
+class Queues:
+    """Those left on one platform when some stretches start."""
+
+    platform: int
+    stretch: Tensor  # flat indices into [rows, stretches]
+    people: Tensor
 
 
 def left_behind(surplus: Tensor) -> Tensor:
@@ -32,48 +43,60 @@ def left_behind(surplus: Tensor) -> Tensor:
 
 def carried(
     counts: Counts, points: Moments, capacity: Tensor | float, dense: bool
-) -> tuple[Tensor, Tensor]:
-    """Loads, and the queues left at each stretch's start, both [links, rows, stretches].
+) -> tuple[Tensor, list[Queues]]:
+    """The loads [links, rows, stretches], and the queues that full trains leave.
 
     `points` [rows, stretches + 1] are the window's start, the departures in order, and its end.
     """
     load = counts.load(points).diff()
     load[..., -1] = NO_TRAIN
-    shape, starts, nobody = load.shape, points[:, :-1], torch.zeros_like(load[0])
-    ahead, here = load.flatten(1), 0
-    passed, queues = [], [nobody] * counts.links
-    while here < counts.links:
-        full = [True] if dense else (ahead.detach().amax(1) > capacity).tolist()
-        if True not in full:
-            break
-        here += (skipped := full.index(True))
-        behind, first, ahead = ahead.split([skipped, 1, len(ahead) - skipped - 1])
-        queues[here] = left_behind(first.view(shape[1:])[:, :-1] - capacity)
-        after = chosen(queues[here] > 0, dense)
-        queue = queues[here].flatten().gather(0, after)
-        held = _riding(counts, here, starts.take(after), queue)
-        own = queues[here].flatten()
-        passed += [behind, first + (own - own.roll(-1))]
-        ahead = ahead.index_add(1, after, held)
-        ahead.index_add_(1, (after - 1).clamp(min=0), -held)
-        here += 1
-    return torch.cat([*passed, ahead]).view(shape), torch.stack(queues)
+    (links, _, stretches), starts, ahead = load.shape, points[:, :-1], load.flatten(1)
+    in_place = not (dense or load.requires_grad)
+    passed, queues = [], []
+
+    def overfull(loads: Tensor) -> list[bool]:
+        return [True] * len(loads) if dense else (loads.detach().amax(1) > capacity).tolist()
+
+    full = overfull(ahead)  # for each link ahead, whether a train may be
+    while True in full:
+        skipped = full.index(True)
+        behind, ahead = ahead.split([skipped, len(ahead) - skipped])
+        here, own = links - len(ahead), ahead[0].view(-1, stretches)
+        rows = chosen(own.detach().amax(1) > capacity, dense)
+        left = left_behind(own.index_select(0, rows)[:, :-1] - capacity).flatten()
+        found = chosen(left > 0, dense)
+        place = rows[:, None] * stretches + torch.arange(stretches, device=rows.device)
+        after, people = place.flatten().index_select(0, found), left.index_select(0, found)
+        full = full[skipped + 1 :]
+        if len(after):
+            queues.append(Queues(here, after, people))
+            held = _riding(counts, here, starts.take(after), people)
+            before = (after - 1).clamp_(min=0)
+            ahead = (
+                ahead.index_add_(1, after, held) if in_place else ahead.index_add(1, after, held)
+            )
+            ahead.index_add_(1, before, -held)
+            if full and not dense:
+                more = overfull(columns(ahead[1:].detach(), after))
+                full = [was or now for was, now in zip(full, more, strict=True)]
+        done, ahead = ahead.split([1, len(ahead) - 1])
+        passed += [behind, done if in_place else done.clone()]
+    return load if in_place else torch.cat([*passed, ahead]).view_as(load), queues
 
 
 def _riding(counts: Counts, here: int, when: Moments, queue: Tensor) -> Tensor:
-    """How many of a platform's queue will ride each later link, [links, queues].
+    """How many of a platform's queue will ride each link from there on, [links, queues].
 
     They are its latest arrivals, so find when the first of them came.
     """
     crossing = counts.crossing[here]
-    now = crossing[when.at]
+    now = columns(crossing, when.at)
     if when.part is not None:
-        now = now.addcmul(crossing[when.at + 1] - now, when.part[:, None])
-    gone = now[:, 0] - queue
-    front = counts.reached(here, when.at // counts.points, gone.detach())
-    low = crossing[front]
-    rise = crossing[front + 1] - low
-    share = (gone - low[:, 0]) / rise[:, 0].clamp(min=1e-9)
+        now = now.addcmul(columns(crossing, when.at + 1) - now, when.part)
+    gone = now[0] - queue
+    front = counts.reached(here, when.at, gone.detach())
+    low = columns(crossing, front)
+    rise = columns(crossing, front + 1).sub_(low)
+    share = (gone - low[0]) / rise[0].clamp(min=1e-9)
     share = share.detach().clamp(0, 1) + (share - share.detach())  # rounding stays in the cell
-    held = (now - low - rise * share[:, None]) * (queue > 0)[:, None]
-    return held[:, 1:].T
+    return (now - low).addcmul(rise, share, value=-1) * queue.detach().sign()

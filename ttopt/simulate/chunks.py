@@ -1,16 +1,19 @@
 """Scoring a population of any size in bounded memory, forwards and backwards."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from ttopt.errors import lacks_memory
 from ttopt.simulate.device import working_bytes
+from ttopt.simulate.jit import in_parallel, one_tensor_thread
 
 Score = Callable[..., Tensor]  # of some departures, and of tensors that they all share
+
+MAX_THREADS = 6  # each holds a chunk's memory, and more would queue for the interpreter
 
 
 def transformed() -> bool:
@@ -32,8 +35,12 @@ class Chunker:
         dtype: torch.dtype,
         bytes_each: Callable[[bool], int],
         *shared: Tensor,
+        again: Score | None = None,
     ) -> Tensor:
-        """`score(departures, *shared)`. `bytes_each(gradient)` tells what one timetable needs."""
+        """`score(departures, *shared)`. `bytes_each(gradient)` tells what one timetable needs.
+
+        Higher derivatives come from `again`, if `score` has none, and in one piece.
+        """
         inputs = departures, *shared
         if transformed():
             return score(*inputs)
@@ -48,45 +55,43 @@ class Chunker:
             return costs
 
         def both(weights: Tensor) -> tuple[Tensor, list[Tensor | None]]:
-            costs = torch.zeros_like(weights)
-            slopes = [torch.zeros_like(each) if each.requires_grad else None for each in inputs]
+            costs, own = torch.zeros_like(weights), torch.zeros_like(departures)
+            by_part: dict[int, list[Tensor | None]] = {}
 
-            @torch.enable_grad()
             def work(part: slice) -> None:
-                own = departures[part], *shared
-                leaves = [each.detach().requires_grad_(each.requires_grad) for each in own]
-                scored = score(*leaves)
-                scored.backward(weights[part])
-                costs[part] = scored.detach()
-                for total, leaf in zip(slopes, leaves, strict=True):
-                    if total is not None and leaf.grad is not None:
-                        (total[part] if leaf is leaves[0] else total).add_(leaf.grad)
+                given = departures[part], *shared
+                leaves = [each.detach().requires_grad_(each.requires_grad) for each in given]
+                with torch.enable_grad():
+                    scored = score(*leaves)
+                    scored.backward(weights[part])
+                slope, *by_part[part.start] = (leaf.grad for leaf in leaves)
+                costs[part], own[part] = scored.detach(), 0 if slope is None else slope
 
             self._each_part(work, departures, bytes_each(True))
-            return costs, slopes
+            slopes = [torch.zeros_like(each) for each in shared]
+            for _, found in sorted(by_part.items()):
+                slopes = [a if b is None else a + b for a, b in zip(slopes, found, strict=True)]
+            return costs, [own if departures.requires_grad else None, *slopes]
 
         if not (torch.is_grad_enabled() and any(each.requires_grad for each in inputs)):
             return forward()
-        need = len(departures) * bytes_each(True)
-        if 0 < need <= self._spare(departures.device):
-            try:
-                return score(*inputs)
-            except RuntimeError as error:
-                if not lacks_memory(error):
-                    raise
-                self._bytes[departures.device] = need // 2
-        if days > 1 or any(each.requires_grad for each in shared):
-            costs: Tensor = _Graphless.apply(forward, lambda weights: both(weights)[1], *inputs)
-            return costs
-        # One cost a timetable: its gradient takes no more room than it does, so find that now.
-        with torch.no_grad():
-            found, (own, *rest) = both(departures.new_ones(len(departures), 1, dtype=dtype))
+        # With one cost a timetable, its gradient takes no more room than it does: find that now.
+        at_once = days == 1 and not any(each.requires_grad for each in shared)
+        if at_once:
+            with torch.no_grad():
+                found, (own, *rest) = both(departures.new_ones(len(departures), 1, dtype=dtype))
 
-        def scaled(weights: Tensor) -> list[Tensor | None]:
-            assert own is not None
-            return [own * weights.view(-1, *[1] * (own.ndim - 1)), *rest]
+        def backward(weights: Tensor) -> list[Tensor | None]:
+            if torch.is_grad_enabled():
+                wanted = [each for each in inputs if each.requires_grad]
+                scored = (again or score)(*inputs)
+                slopes = list(torch.autograd.grad(scored, wanted, weights, create_graph=True))
+                return [slopes.pop(0) if each.requires_grad else None for each in inputs]
+            if at_once and own is not None:
+                return [own * weights.view(-1, *[1] * (own.ndim - 1)), *rest]
+            return both(weights)[1]
 
-        costs = _Graphless.apply(found.clone, scaled, *inputs)
+        costs: Tensor = _Graphless.apply(found.clone if at_once else forward, backward, *inputs)
         return costs
 
     def _spare(self, device: torch.device) -> int:
@@ -96,17 +101,27 @@ class Chunker:
 
     def _each_part(self, work: Callable[[slice], None], rows: Tensor, bytes_each: int) -> None:
         """Work on a chunk of the rows at a time, halving the chunks when memory runs out."""
-        done = 0
-        while left := len(rows) - done:
-            parts = -(-left // max(self._spare(rows.device) // bytes_each, 1))
-            size = -(-left // parts)
-            try:
-                work(slice(done, done + size))
-                done += size
-            except RuntimeError as error:
-                if size == 1 or not lacks_memory(error):
-                    raise
-                self._bytes[rows.device] = size // 2 * bytes_each
+        device, inference = rows.device, torch.is_inference_mode_enabled()
+
+        def through(done: int, end: int) -> None:
+            while left := end - done:
+                parts = math.ceil(left / max(self._spare(device) // bytes_each, 1))
+                size = math.ceil(left / parts)
+                try:
+                    with torch.inference_mode(inference), torch.no_grad():
+                        work(slice(done, done + size))
+                    done += size
+                except RuntimeError as error:
+                    if size == 1 or not lacks_memory(error):
+                        raise
+                    self._bytes[device] = size // 2 * bytes_each
+
+        least = max(self._spare(device) // bytes_each // 2, 1)
+        if device.type != "cpu" or len(rows) < 2 * least:
+            return through(0, len(rows))
+        # A chunk for each core keeps them busier than each operation shared among them.
+        with one_tensor_thread():
+            in_parallel(through, len(rows), max(least, len(rows) // MAX_THREADS))
 
 
 class _Graphless(torch.autograd.Function):
@@ -123,7 +138,6 @@ class _Graphless(torch.autograd.Function):
         return forward()
 
     @staticmethod
-    @once_differentiable
     def backward(ctx: Any, weights: Tensor) -> tuple[Tensor | None, ...]:
         _ = ctx.saved_tensors  # raises if an input was changed in place
         return None, None, *ctx.slopes(weights)

@@ -3,6 +3,7 @@
 The lanes lie end to end in a table's last dimension, so one index names a lane and a cell.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,14 +22,23 @@ class Moments:
     at: Tensor
     part: Tensor | None  # None when all lie at the start of their cells
 
+    @property
+    def sloped(self) -> bool:
+        return self.part is not None and self.part.requires_grad
+
     def __getitem__(self, index: tuple[slice | int, ...]) -> "Moments":
         """A selection of them, flattened."""
         part = None if self.part is None else self.part[index].flatten()
         return Moments(self.at[index].flatten(), part)
 
+    @staticmethod
+    def joined(pieces: list["Moments"]) -> "Moments":
+        parts = [each.part for each in pieces if each.part is not None]
+        return Moments(torch.cat([each.at for each in pieces]), torch.cat(parts) if parts else None)
+
     def take(self, index: Tensor) -> "Moments":
-        part = None if self.part is None else self.part.gather(0, index)
-        return Moments(self.at.gather(0, index), part)
+        part = None if self.part is None else self.part.index_select(0, index)
+        return Moments(self.at.index_select(0, index), part)
 
 
 @dataclass(frozen=True)
@@ -72,21 +82,22 @@ class Counts:
         self.area = table(grid.area.sum(2, keepdims=True))
         # Between any two moments these grow at least as much as every platform's and link's.
         self.most_arrived, self.most_load = most(grid.arrived), most(grid.load)
-        crossing = moved(grid.crossing).flatten(0, 1)
-        self.crossing = crossing.split(list(range(self.links, 0, -1)), 1)
+        crossing = moved(grid.crossing).flatten(0, 1).T
+        self.crossing = crossing.split(list(range(self.links, 0, -1)))
+        self.lane = torch.arange(self.lanes * self.points, device=device) // self.points
         # Whole numbers that order each platform's arrivals, lane after lane, in any precision.
-        self._per_person = 2.0**38 / 2.0 ** np.ceil(np.log2(grid.arrived.max() + 1))
-        lane = torch.arange(self.lanes * self.points, device=device) // self.points
-        self._keys = self._key(self.arrived.start, lane)
+        self._per_person = 2.0 ** (38 - math.ceil(math.log2(grid.arrived.max() + 1)))
+        self._keys = self._key(self.arrived.start, self.lane)
 
-    def reached(self, platform: int, lane: Tensor, people: Tensor) -> Tensor:
-        """The index of the cell in which a platform's arrivals pass these numbers."""
+    def reached(self, platform: int, until: Tensor, people: Tensor) -> Tensor:
+        """The cell in which a platform's arrivals pass these numbers, in the lanes of `until`."""
+        lane = self.lane.index_select(0, until)
         found = torch.searchsorted(self._keys[platform], self._key(people, lane), right=True) - 1
         first = lane * self.points
         return found.clamp(first, first + (self.points - 2))
 
     def _key(self, people: Tensor, lane: Tensor) -> Tensor:
-        return (people * float(self._per_person)).long().add(lane, alpha=2**40)
+        return (people * self._per_person).long() + lane * 2**40
 
 
 def columns(table: Tensor, at: Tensor) -> Tensor:

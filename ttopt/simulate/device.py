@@ -7,7 +7,7 @@ import torch
 
 from ttopt.errors import InputError
 
-CPU_BYTES = 256 << 20  # larger chunks are no faster
+CPU_BYTES = 64 << 20  # larger chunks are slower
 SHARED_BYTES = 1 << 30
 
 
@@ -45,4 +45,9 @@ def working_bytes(device: torch.device) -> int:
     """The memory that one chunk of a population may take."""
     if device.type == "cuda":
         return torch.cuda.mem_get_info(device)[0] // 2
-    return CPU_BYTES if device.type == "cpu" else SHARED_BYTES
+    if device.type != "cpu":
+        return SHARED_BYTES
+    # Once glibc has freed a block this large, it keeps up to twice as much for reuse. Otherwise
+    # each chunk's memory goes back to the system, and a third of the time goes in page faults.
+    torch.empty(31 << 20, dtype=torch.uint8, device=device)
+    return CPU_BYTES

@@ -4,9 +4,11 @@ import math
 
 import torch
 from torch import Tensor
-from torch.nn.functional import softplus
+from torch.nn.functional import pad, softplus
 
 from ttopt.model.energy import Space
+
+MAX_PIECES = 1 << 20
 
 
 def kj_per_min(space: Space, people: Tensor) -> Tensor:
@@ -17,18 +19,48 @@ def kj_per_min(space: Space, people: Tensor) -> Tensor:
     return space.a0 * people + excess(space, people - space.free)
 
 
-def excess(space: Space, over: Tensor, crush: bool = True) -> Tensor:
-    """E(n) − a0 n, from the number of people over the free places.
-
-    Without `crush`, the caller knows that they all find standing room.
-    """
-    over = standing = over.relu()
-    if crush:
-        crowded = (over - space.standing).relu_()
-        standing, beyond = over - crowded, (crowded - space.crush).relu_()
-    total = softplus(standing, beta=space.a, threshold=30).sub_(math.log(2) / space.a)
-    total = total * (space.a1 - space.a0)
-    if crush:
-        grown = torch.expm1((crowded - beyond).mul_(space.c))
-        total = total + space.a2 * beyond.add(grown, alpha=1 / space.c).addcmul(grown, beyond)
+def excess(space: Space, over: Tensor) -> Tensor:
+    """E(n) − a0 n, from the number of people over the free places."""
+    over = over.relu()
+    crowded = (over - space.standing).relu()
+    growing = crowded.clamp(max=space.crush)
+    grown = torch.expm1(space.c * growing)
+    standing = softplus(over - crowded, beta=space.a, threshold=30) - math.log(2) / space.a
+    total = (space.a1 - space.a0) * standing + space.a2 * (
+        grown / space.c + (grown + 1) * (crowded - growing)
+    )
     return total - space.a0 * over if space.form == "eq4" else total
+
+
+class Parabolas:
+    """`excess` as a table of short parabolas: a few passes over the people, with no branch.
+
+    They meet at the curve's two corners, and are within about 1e-10 of it for up to `most` people.
+    """
+
+    def __init__(self, space: Space, most: float, device: torch.device, dtype: torch.dtype) -> None:
+        self.free, reach = space.free, max(min(space.standing + space.crush, most - space.free), 1)
+        pitch = min(0.02 / space.a, 0.002 / space.c)
+        pitch = space.standing / math.ceil(space.standing / pitch) if space.standing else pitch
+        self._pitch = max(pitch, reach / MAX_PIECES)
+        # Piece 0 is for those who have a free place. The last goes on as a straight line.
+        self._last = math.ceil(reach / self._pitch) + 1
+        marks = torch.arange(2 * self._last + 1, dtype=torch.float64) * (self._pitch / 2)
+        values = excess(space, marks)
+        low, middle, high = values[:-1:2], values[1::2], values[2::2]
+        bend = 2 * (low + high - 2 * middle)
+        bend[-1] = 0
+        table = pad(torch.stack([low, high - low - bend, bend]), (1, 0))
+        self._table = table.to(dtype).to(device)
+
+    def __call__(self, people: Tensor, sloped: bool = False) -> list[Tensor]:
+        """E(n) − a0 n and, if `sloped`, its slope. It overwrites `people`."""
+        part = people.sub_(self.free).mul_(1 / self._pitch)
+        piece = part.ceil().clamp_(0, self._last)
+        part.sub_(piece).add_(1)
+        low, rise, bend = self._table.gather(1, piece.long().view(1, -1).expand(3, -1)).unbind()
+        rise.addcmul_(bend, part := part.view(-1))
+        found = [low.addcmul_(rise, part)]
+        if sloped:
+            found.append(rise.addcmul_(bend, part).mul_(1 / self._pitch))
+        return [each.view_as(people) for each in found]

@@ -9,11 +9,13 @@ from functools import cached_property, partial
 import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd.forward_ad import unpack_dual
 
 from ttopt.errors import InputError
 from ttopt.model.problem import Problem
 from ttopt.simulate.chunks import Chunker, transformed
 from ttopt.simulate.counts import Counts, chosen
+from ttopt.simulate.energy import Parabolas
 from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import Objective
 from ttopt.simulate.pairs import Pairs
@@ -34,7 +36,12 @@ class Engine:
     ) -> None:
         self.problem, self.device, self.dtype = problem, device, dtype
         self._grid, self._objective, self._chunker = grid, objective, Chunker()
-        self._scan = Scan(Counts(grid, device, dtype), objective, problem.capacity, dense=False)
+        platform, vehicle = (
+            Parabolas(space, grid.load.max(), device, dtype)
+            for space in (objective.platform, objective.vehicle)
+        )
+        counts = Counts(grid, device, dtype)
+        self._scan = Scan(counts, objective, platform, vehicle, problem.capacity, dense=False)
         self._windows_s = torch.tensor(problem.service.windows).T[..., None].to(device)
         rows = problem.anchors.up_s, problem.anchors.down_s
         most = max(map(len, rows))
@@ -68,7 +75,8 @@ class Engine:
             return costs
         if dense is None:
             dense = not whole and self.device.type != "cpu"
-        dense = dense or self.device.type == "meta" or transformed()
+        dual = not whole and unpack_dual(departures).tangent is not None
+        dense = dense or bool(varied) or self.device.type == "meta" or transformed() or dual
         scan, days = replace(self._scan, dense=dense), len(problem.days)
         trips = departures.shape[2] + self._anchors_s.shape[1]
         matching = 24 * departures.shape[2] * self._anchors_s.shape[1]
@@ -76,17 +84,17 @@ class Engine:
         def bytes_each(gradient: bool) -> int:
             return scan.bytes_per_timetable(trips, gradient) + matching
 
-        def scanned(part: Tensor, *values: Tensor) -> Tensor:
+        def in_full(part: Tensor, *values: Tensor) -> Tensor:
             given = dict(zip(varied, values, strict=True))
             rates = given.get("vehicle_kj_per_min"), given.get("platform_kj_per_min")
             objective = scan.objective.with_rates(problem, *rates)
-            own = replace(scan, objective=objective, scale=given.get("demand_scale"))
-            return self._scanned(own, self._completed(part), tabled=not varied)
+            own = replace(scan, objective=objective, dense=True, scale=given.get("demand_scale"))
+            return self._scanned(own, part)
 
-        if dense or varied or not whole:
-            return self._chunker.costs(
-                scanned, departures, days, self.dtype, bytes_each, *varied.values()
-            )
+        scanned = in_full if dense else partial(self._scanned, scan)
+        if dense or not whole:
+            sizes = days, self.dtype, bytes_each
+            return self._chunker.costs(scanned, departures, *sizes, *varied.values(), again=in_full)
         each = self.pairs.bytes_per_timetable(trips) + matching
         each *= CACHED if self.device.type == "cpu" else 1
         in_chunks = partial(self._chunker.costs, days=days, dtype=self.dtype)
@@ -112,7 +120,8 @@ class Engine:
         held = torch.where(same.any(3), departures.detach().round(), departures)
         return torch.cat([held, torch.where(same.any(2), -1, anchors_s)], 2)
 
-    def _scanned(self, scan: Scan, departures: Tensor, tabled: bool) -> Tensor:
+    def _scanned(self, scan: Scan, departures: Tensor) -> Tensor:
+        departures = self._completed(departures)
         start_s, end_s = self._windows_s[:, : departures.shape[1]]
         # Whether a train runs is settled in seconds, since dividing rounds.
         runs = (departures >= start_s) & (departures <= end_s)
@@ -125,7 +134,7 @@ class Engine:
             if torch.equal(slots * step_s, since_s):
                 slots = slots.expand(-1, 2, -1)
                 closes = since_s[..., -1] == (end_s - start_s).T
-                known = self.pairs.curved(slots, closes.expand(-1, 2)) if tabled else None
+                known = self.pairs.known(slots, closes.expand(-1, 2))
                 return scan(slots * self._grid.per_step, known)
         cells = (since_s.to(self.dtype) / self._cell_s).expand(-1, 2, -1)
         beyond = (cells.detach() - scan.counts.ends[:2, None]).clamp(min=0)

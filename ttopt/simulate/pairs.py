@@ -4,23 +4,38 @@ While nobody is left behind, a train's cost depends on its slot and the slot bef
 table is worked out on the CPU in float64, whatever the device that reads it.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from ttopt.model.arrays import Floats
-from ttopt.model.energy import Space
 from ttopt.model.problem import Problem
 from ttopt.rules.draft import widest_gap
 from ttopt.simulate.counts import columns
-from ttopt.simulate.energy import excess
+from ttopt.simulate.energy import Parabolas
 from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import Objective
 
 # Wider gaps than these allow are scanned.
 MAX_WORK = 100_000_000  # lanes × cells × links × gaps: about a second
-MAX_ENTRIES = 8_000_000  # lanes × slots × gaps
+MAX_ENTRIES = 8_000_000  # lanes × slots × gaps; and × platforms, to keep each platform's part
+
+
+@dataclass(frozen=True)
+class Known:
+    """What a scan need not work out: crowds' costs where nobody was left, or NaN if unknown."""
+
+    riding: Tensor  # [rows, stretches]; unknown too where the train overflows
+    waiting: Tensor  # the same shape
+    place: Tensor  # the same shape: the column of `by_platform`
+    by_platform: Tensor | None  # [platforms, columns]
+
+    def take(self, rows: Tensor) -> "Known":
+        own = (each.index_select(0, rows) for each in (self.riding, self.waiting, self.place))
+        return Known(next(own), next(own), next(own), self.by_platform)
 
 
 class Pairs:
@@ -38,16 +53,17 @@ class Pairs:
         service, lanes, slots = problem.service, len(grid.arrived), int(grid.spans.max()) + 1
         affordable = min(MAX_WORK // grid.arrived.size, MAX_ENTRIES // (lanes * slots))
         self.width = min(widest_gap(problem) + 1, slots, max(affordable, 2))
-        waiting, riding, curved, peak = _tabulated(grid, objective, self.width)
+        each = grid.arrived.shape[2] * lanes * slots * self.width <= MAX_ENTRIES
+        waiting, riding, peak, standing, *crowds = _tabulated(grid, objective, self.width, each)
         cost, overflows = waiting + riding, peak > problem.capacity
         self.cost, self.overflows = cost.to(dtype).to(device), overflows.to(device)
 
         # Whatever the table cannot answer reads NaN: a column at each side for gaps out of range,
         # and a last row for times between slots. The row before it stands for leaving the window.
         def framed(table: Tensor) -> Tensor:
-            return pad(table.masked_fill(overflows, torch.nan), (1, 1, 0, 2), value=torch.nan)
+            return pad(table, (1, 1, 0, 2), value=torch.nan)
 
-        whole = framed(cost)
+        whole = framed(cost.masked_fill(overflows, torch.nan))
         for lane, span in enumerate(np.tile(grid.spans, lanes // 2).tolist()):
             gaps = np.arange(min(span + 1, self.width - slots + span))
             arrived = grid.arrived[lane, :: grid.per_step].sum(1)
@@ -55,6 +71,7 @@ class Pairs:
             whole[lane, slots, slots - span + gaps + 1] = waiting[lane, span, gaps] + stranded
         whole[:, slots, 1] = 0
         self._closed = slots
+        curved = torch.stack([standing.masked_fill(overflows, torch.nan), *crowds])
         self._curved = framed(curved).flatten(1).to(dtype).to(device)
         self._apart = whole.view(lanes // 2, -1).to(dtype).to(device)
 
@@ -83,16 +100,17 @@ class Pairs:
         index[:, 1] += self._tied.shape[1]
         return columns(self._apart, index).sum((2, 3)).T
 
-    def curved(self, slots: Tensor, closes: Tensor) -> Tensor:
-        """What a scan need not work out again, [population, lanes, stretches].
+    def known(self, slots: Tensor, closes: Tensor) -> Known:
+        """For slots [population, 2, trips] in order, which a scan lays out a lane to a row.
 
-        `slots` [population, 2, trips] are in order. `closes` [population, 2] tells whether the last
-        of them is at the window's end.
+        `closes` [population, 2] tells whether the last of them is at the window's end.
         """
-        index = self._index(slots, self._closed + 1).repeat(1, len(self.cost) // 2, 1)
-        known = self._curved.expand(len(slots), -1, -1).gather(2, index)
-        known[..., -1].masked_fill_(closes.repeat(1, len(self.cost) // 2), 0)
-        return known
+        lanes, place = len(self.cost), self._index(slots, self._closed + 1)
+        place[..., -1].masked_fill_(closes, 1)  # as for a train at the start, it costs nothing
+        first = torch.arange(lanes, device=slots.device).view(-1, 2, 1) * self._tied.shape[1]
+        place = (place[:, None] + first).flatten(0, 2)
+        riding, waiting = columns(self._curved[:2], place)
+        return Known(riding, waiting, place, self._curved[2:] if len(self._curved) > 2 else None)
 
     def _index(self, slots: Tensor, last: int) -> Tensor:
         """Where each train is in a lane's table, and then one in the row `last`."""
@@ -102,36 +120,39 @@ class Pairs:
         return gaps.add_(slots[..., 1:], alpha=self.width + 2).add_(1)
 
 
-def _tabulated(grid: Grid, objective: Objective, width: int) -> Tensor:
-    """Each [lanes, slot, gap]: the cost of waiting, of riding, their curved part, the peak load."""
-    per_step, cell_min = grid.per_step, grid.cell_s / 60
-    platform, vehicle = objective.platform, objective.vehicle
+def _tabulated(grid: Grid, objective: Objective, width: int, each: bool) -> Tensor:
+    """Tables [lanes, slot, gap]: the cost of waiting and of riding, and the peak load.
+
+    The curved parts follow: of riding, of waiting and, with `each`, of each platform.
+    """
+    per_step, cell_min, cpu = grid.per_step, grid.cell_s / 60, torch.device("cpu")
+    platform, vehicle = (
+        Parabolas(space, grid.load.max(), cpu, torch.float64)
+        for space in (objective.platform, objective.vehicle)
+    )
 
     def by_link(values: Floats) -> Tensor:
         return torch.from_numpy(np.ascontiguousarray(values.transpose(2, 0, 1)))
 
-    def above(space: Space, people: Tensor) -> Tensor:
-        over = people - space.free
-        return excess(space, over, crush=bool(over.amax() > space.standing))
-
     arrived, load = (by_link(values[:, ::per_step]) for values in (grid.arrived, grid.load))
     area, mean = torch.from_numpy(grid.area[:, ::per_step].sum(2)), by_link(grid.mean)
-    _, lanes, slots = arrived.shape
+    links, lanes, slots = arrived.shape
     run_min = by_link(np.tile(grid.run_min, (lanes // 2, 1))[:, None])
-    everyone, crowds = arrived.sum(0), torch.zeros_like(area)
-    table = area.new_zeros(4, width, lanes, slots)
+    everyone, crowds = arrived.sum(0), torch.zeros_like(arrived)  # by the slot before
+    table = area.new_zeros(5 + links * each, width, lanes, slots)
     for gap in range(1, width):
-        aboard, crowds = load[..., gap:] - load[..., :-gap], crowds[:, :-1]
-        standing = torch.zeros_like(crowds)
-        if not objective.linear:
-            standing = (above(vehicle, aboard) * run_min).sum(0)
-            for cell in range((gap - 1) * per_step, gap * per_step):
-                queue = mean[..., cell::per_step] - arrived[..., :-gap]
-                crowds = crowds + above(platform, queue).sum(0) * cell_min
-        queue_min = (
-            area[:, gap:] - area[:, :-gap] - everyone[:, :-gap] * (gap * per_step * cell_min)
-        )
-        waiting = platform.a0 * queue_min.clamp(min=0) + crowds
-        riding = vehicle.a0 * (aboard * run_min).sum(0) + standing
-        table[:, gap, :, gap:] = torch.stack([waiting, riding, crowds + standing, aboard.amax(0)])
+        aboard, crowds = load[..., gap:] - load[..., :-gap], crowds[..., :-1]
+        waiting, riding, peak, standing, crowded = table[:5, gap, :, gap:]
+        peak += aboard.amax(0)
+        riding += objective.vehicle.a0 * (aboard * run_min).sum(0)
+        queue_min = area[:, gap:] - area[:, :-gap] - everyone[:, :-gap] * gap * per_step * cell_min
+        waiting += objective.platform.a0 * queue_min.clamp(min=0)
+        if objective.linear:
+            continue
+        riding += standing.add_(vehicle(aboard)[0].mul_(run_min).sum(0))
+        for cell in range((gap - 1) * per_step, gap * per_step):
+            queue = mean[..., cell::per_step] - arrived[..., :-gap]
+            crowds.add_(platform(queue)[0], alpha=cell_min)
+        waiting += crowded.add_(crowds.sum(0))
+        table[5:, gap, :, gap:] = crowds[: links * each]
     return table.permute(0, 2, 3, 1).contiguous()
