@@ -68,7 +68,7 @@ def findings(case: Case) -> list[tuple[str, str]]:
     if not summary["metrics"]["passengers"]:
         return []
     loss = f"{largest_loss(summary)} {remedy(summary)}"
-    return [("The gain", gain_range(summary)), ("Who loses", f"{loss.strip()} {shares(summary)}")]
+    return [("How sure", gain_range(summary)), ("Who loses", f"{shares(summary)} {loss.strip()}")]
 
 
 def cards(summary: Mapping[str, Any]) -> list[Card]:

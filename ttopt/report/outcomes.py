@@ -17,6 +17,7 @@ def losses(case: Case) -> Section:
         return Section(name="losses", title="Who loses", text="Nobody travels.")
     was, now = (case.summary["losses"][side] for side in ("baseline_longest", "longest"))
     text = (
+        "Riders are compared by the mean wait at their platform in their hour. "
         f"The longest wait is {now['wait_min']:.0f} min, at {place(now)}. Before, it was "
         f"{was['wait_min']:.0f} min, at {place(was)}."
     )

@@ -67,7 +67,11 @@ def _service(case: Case) -> list[Section]:
     ]
     if charts := _heat_maps(case, "left-behind"):
         text = "People who wanted a train and found no room, counted again at each train they miss."
-        sections.append(Section(name="left-behind", title="Left behind", text=text, charts=charts))
+        gone = case.summary["metrics"]["left_behind"] < 0.5
+        text = "Nobody is, after. The map shows where people were before." if gone else text
+        sections.append(
+            Section(name="left-behind", title="Left behind", text=text, charts=charts, folded=gone)
+        )
     return [
         *sections,
         Section(

@@ -125,6 +125,5 @@ def shares(summary: Summary) -> str:
     found = summary["losses"]
     return (
         f"{percent(found['share_waiting_longer'])} of riders wait over a minute longer, and "
-        f"{percent(found['share_waiting_less'])} over a minute less, by the mean of their platform "
-        "and hour."
+        f"{percent(found['share_waiting_less'])} over a minute less."
     )

@@ -127,13 +127,13 @@ def caveats(summary: Mapping[str, Any]) -> list[str]:
     elif trips[0] != trips[1]:
         found.append(f"Not like for like: the trips are {trips[0]} before, and {trips[1]} after.")
     was, now = trains(summary)
-    if was not in (None, now):
-        found.append(f"Not like for like: {was} trains are needed before, and {now} after.")
     if was not in (None, before["fleet"]):
         found.append(
             f"The baseline’s {was} trains are the fewest that could run it if trains may run "
             "empty, and not the operator’s fleet."
         )
+    elif was not in (None, now):
+        found.append(f"Not like for like: {was} trains are needed before, and {now} after.")
     if now != after["fleet"] and not summary["details"].get("kept_baseline"):
         found.append(
             f"The {now} trains after assume empty running. The vehicles in timetable.csv do not, "

@@ -39,25 +39,35 @@ def losses(problem: Problem, before: Breakdown, after: Breakdown) -> dict[str, A
     """The `losses` of a run's summary."""
     waits = Waits.of(before, after)
     more_min, everyone = waits.after_min - waits.before_min, waits.passengers.sum() or 1
-    counted = more_min * (waits.passengers >= min(_FEWEST, waits.passengers.max()))
-    direction, position, hour = cell = tuple(
-        map(int, np.unravel_index(counted.argmax(), counted.shape))
-    )
-    start_s = waits.starts_s[hour]
-    worst = _place(problem, direction, position, start_s) | {
-        "passengers": float(waits.passengers[cell]),
-        "baseline_wait_min": float(waits.before_min[cell]),
-        "wait_min": float(waits.after_min[cell]),
-    }
-    lost = counted[cell] >= _NOTICED_MIN
     return {
         "share_waiting_longer": float(waits.passengers[more_min > 1].sum() / everyone),
         "share_waiting_less": float(waits.passengers[more_min < -1].sum() / everyone),
         "longest": _longest(problem, after),
         "baseline_longest": _longest(problem, before),
-        "worst": worst | _limit(problem, before, after, direction, position, start_s)
-        if lost
-        else None,
+        "worst": _worst(problem, before, after, waits),
+    }
+
+
+def _worst(
+    problem: Problem, before: Breakdown, after: Breakdown, waits: Waits
+) -> dict[str, Any] | None:
+    """Of the waits that rise at least half as much as any, the one that costs the most minutes.
+
+    The greatest rise alone is usually that of a handful of riders at dawn.
+    """
+    counted = waits.passengers >= min(_FEWEST, waits.passengers.max())
+    more_min = (waits.after_min - waits.before_min) * counted
+    if more_min.max() < _NOTICED_MIN:
+        return None
+    lost_min = more_min * waits.passengers * (more_min >= more_min.max() / 2)
+    cell = np.unravel_index(lost_min.argmax(), lost_min.shape)
+    where = int(cell[0]), int(cell[1]), float(waits.starts_s[cell[2]])
+    return {
+        **_place(problem, *where),
+        "passengers": float(waits.passengers[cell]),
+        "baseline_wait_min": float(waits.before_min[cell]),
+        "wait_min": float(waits.after_min[cell]),
+        **_limit(problem, before, after, *where),
     }
 
 
@@ -117,7 +127,7 @@ def _limit(
             return {"key": "service.first_within_s", "value": most_s}
         if too_long.any():
             period = {
-                "start": clock(max(min(now_s[0], from_s - most_s) // 300 * 300, 0)),
+                "start": clock(max(min(now_s[0], from_s - most_s) // 300 * 300, opens_s)),
                 "end": clock(math.ceil((from_s + HOUR_S) / 300) * 300),
                 "direction": DIRECTIONS[direction],
                 "max_headway_s": most_s,
