@@ -16,6 +16,7 @@ from ttopt.inputs import protected
 
 from .common import err, warn
 from .compare import compare
+from .doctor import doctor
 from .evaluate import evaluate
 from .export_gtfs import export_gtfs
 from .import_counts import import_counts
@@ -48,7 +49,7 @@ app = typer.Typer(
 )
 importers = typer.Typer(help="Turn an operator's data into ttopt's tables.", no_args_is_help=True)
 exporters = typer.Typer(help="Write a run's timetable for other systems.", no_args_is_help=True)
-for command in run, evaluate, init, compare, sweep, reproduce, report:
+for command in run, evaluate, init, compare, sweep, reproduce, report, doctor:
     app.command(cls=Guarded)(command)
 importers.command("gtfs", cls=Guarded)(import_gtfs)
 importers.command("demand", cls=Guarded)(import_demand)

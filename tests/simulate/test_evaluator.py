@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import ttopt
 from helpers import any_timetable, departures, random_problem
-from ttopt.simulate import device, scan
+from ttopt.simulate import chunks, scan
 
 seeds = st.integers(0, 10**6)
 objectives = st.sampled_from(["energy", "wait"])
@@ -134,7 +134,7 @@ def test_chunks_change_neither_costs_nor_gradients(monkeypatch):
         return costs, torch.autograd.grad(costs.sum(), leaf)[0]
 
     whole = scored()
-    monkeypatch.setattr(device, "CPU_BYTES", 1)
+    monkeypatch.setattr(chunks, "CPU_BYTES", 1)
     torch.testing.assert_close(scored(), whole)
 
 

@@ -8,17 +8,30 @@ import torch
 from torch import Tensor
 
 from ttopt.errors import lacks_memory
-from ttopt.simulate.device import working_bytes
 from ttopt.simulate.jit import in_parallel, one_tensor_thread
 
 Score = Callable[..., Tensor]  # of some departures, and of tensors that they all share
 
+CPU_BYTES = 64 << 20  # larger chunks are slower
+SHARED_BYTES = 1 << 30
 MAX_THREADS = 6  # each holds a chunk's memory, and more would queue for the interpreter
 
 
 def transformed() -> bool:
     """Whether torch.func is at work. It hides the tensors' values, and cannot go in chunks."""
     return torch._C._are_functorch_transforms_active()
+
+
+def working_bytes(device: torch.device) -> int:
+    """The memory that one chunk of a population may take."""
+    if device.type == "cuda":
+        return torch.cuda.mem_get_info(device)[0] // 2
+    if device.type != "cpu":
+        return SHARED_BYTES
+    # Once glibc has freed a block this large, it keeps up to twice as much for reuse. Otherwise
+    # each chunk's memory goes back to the system, and a third of the time goes in page faults.
+    torch.empty(31 << 20, dtype=torch.uint8, device=device)
+    return CPU_BYTES
 
 
 class Chunker:
