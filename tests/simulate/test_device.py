@@ -12,7 +12,8 @@ from ttopt.search.context import Context
 from ttopt.search.gradient import Gradient
 from ttopt.search.paper_ga import PaperGa
 from ttopt.search.settings import SearchSettings
-from ttopt.simulate.device import resolve_device, resolve_dtype, working_bytes
+from ttopt.simulate.chunks import working_bytes
+from ttopt.simulate.device import resolve_device, resolve_dtype
 
 needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 
