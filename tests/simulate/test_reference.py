@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from plain_loop import plain_metrics
 
 import ttopt
 from helpers import any_timetable, random_problem
-from plain_loop import plain_metrics
 from ttopt.model.demand import Demand
 from ttopt.simulate.breakdown import breakdown
 from ttopt.simulate.reference import simulate

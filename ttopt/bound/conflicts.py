@@ -1,5 +1,6 @@
 """Why rules that vary over the day cannot all hold, in the keys and times of the problem file."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from ttopt.model.clock import clock
 from ttopt.model.line import DIRECTIONS
 from ttopt.rules.check import rules_of, violations
 from ttopt.rules.lattice import Lattice, stacked, to_timetable, unstacked
+
+BUDGETS = ("fleet", "changes", "train-hours")  # the rules that a path does not keep by itself
 
 
 def even_arcs(lattice: Lattice) -> Floats:
@@ -42,14 +45,15 @@ def _without_a_path(lattice: Lattice) -> str:
                 lattice if held else loose, even_arcs(lattice), closing, unpriced, lattice.slots
             )
             slot, way = stuck.rows[row].reached, "" if lattice.rows == 1 else f"{DIRECTIONS[row]} "
-            onward = np.flatnonzero(lattice.anchors[row, slot + 1 :])[:1] + slot + 1
+            near = slot, slot + problem.service.max_headway_s // problem.service.step_s
+            keys = _keys(lattice, row, near, BUDGETS if held else (*BUDGETS, "hold"))
             return (
                 f"no run of {way}trips gets past {clock(_time_s(lattice, row, slot))}. These "
-                f"conflict there: {_keys(lattice, row, [slot, *onward], hold=held)}."
+                f"conflict there: {keys}."
             )
     timetable = to_timetable(problem, stacked(fewest))
     up, down = np.bincount(timetable.direction, minlength=2)
-    keys = _keys(lattice, 0, fewest[0].tolist(), hold=True)
+    keys = _keys(lattice, 0, fewest[0], BUDGETS)
     if (
         max(len(path) + fewer for path, fewer in zip(fewest, lattice.fewer, strict=True))
         > lattice.max_trips
@@ -64,23 +68,23 @@ def _without_a_path(lattice: Lattice) -> str:
     )
 
 
-def over_budget(lattice: Lattice, nearest: Ints, proven: bool) -> InfeasibleError:
+def over_budget(lattice: Lattice, sparsest: Ints, proven: bool) -> InfeasibleError:
     """The error for when paths exist, but none within the fleet and the other budgets."""
     problem = lattice.problem
-    broken = violations(problem, to_timetable(problem, nearest))
-    out = lattice.relaxed_trains.out(unstacked(nearest))
+    broken = violations(problem, to_timetable(problem, sparsest))
+    out = lattice.relaxed_trains.out(unstacked(sparsest))
     busiest = int(np.searchsorted(lattice.relaxed_trains.take[0], out[0].argmax()))
-    keys = _keys(lattice, 0, [min(busiest, lattice.spans[0])], hold=True)
-    fleet = problem.service.fleet
+    keys = _keys(
+        lattice, 0, [min(busiest, lattice.spans[0])], set(BUDGETS) - {each.rule for each in broken}
+    )
     return InfeasibleError(
         (
             "No timetable fits."
             if proven
             else "No timetable was found in time, though one may exist."
         )
-        + f" In the nearest, {'; '.join(each.message for each in broken)}. Around "
-        f"{clock(_time_s(lattice, 0, busiest))}, when most trains are out, the rules are: {keys}"
-        + (f"; service.fleet = {fleet}." if fleet else ".")
+        + f" With the fewest trips, evenly spaced, {'; '.join(each.message for each in broken)}. Around "
+        f"{clock(_time_s(lattice, 0, busiest))}, when most trains are out, the rules are: {keys}."
     )
 
 
@@ -89,11 +93,11 @@ def _time_s(lattice: Lattice, direction: int, slot: int) -> int:
     return service.windows[direction][0] + slot * service.step_s
 
 
-def _keys(lattice: Lattice, row: int, slots: list[int], hold: bool) -> str:
+def _keys(lattice: Lattice, row: int, slots: Iterable[int], without: Collection[str]) -> str:
     found = [
         rule.keys_at(direction, _time_s(lattice, direction, slot))
         for rule in rules_of(lattice.problem)
-        if hold or rule.name != "hold"
+        if rule.name not in without
         for direction in range(row, 2, lattice.rows)
         for slot in slots
     ]

@@ -64,4 +64,4 @@ def witness(
             return found.slots
         if keeps_rules(lattice, slots := mended(found.slots)):
             return slots
-    raise over_budget(lattice, slots, proven=math.isinf(found.bound))
+    raise over_budget(lattice, stacked(even.of(even.possible[0])), proven=math.isinf(found.bound))

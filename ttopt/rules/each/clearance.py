@@ -6,6 +6,7 @@ import numpy as np
 
 from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.model.clock import clock, duration
+from ttopt.model.line import DIRECTIONS
 from ttopt.model.timetable import Timetable
 from ttopt.rules.draft import Draft
 from ttopt.rules.rule import NEARLY_S, Departures, Rule, mixes_trips
@@ -56,7 +57,9 @@ class Clearance(Rule):
         for key, trips in ("fixed", self.problem.fixed), ("others", self.problem.others):
             near = np.abs(trips.clock_s(self.problem.line) - time_s) <= self.service.max_headway_s
             if times_s := sorted(trips.departure_s[near & (trips.direction == direction)]):
-                found.append(f"service.{key} (at {', '.join(map(clock, times_s))})")
+                found.append(
+                    f"service.{key} ({DIRECTIONS[direction]} at {', '.join(map(clock, times_s))})"
+                )
         return ", ".join(found)
 
     def _close(self, direction: int, earlier_s: Floats, later_s: Floats) -> Bools:

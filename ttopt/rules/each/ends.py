@@ -40,7 +40,7 @@ class First(Rule):
 
     def keys_at(self, direction: int, time_s: float) -> str:
         near = time_s <= self._range_s(direction)[1]
-        return f"service.first_within_s = {self.service.first_within_s}" * near
+        return f"service.first_within_s = {self.service.first_within_s}" if near else ""
 
     def _range_s(self, direction: int) -> tuple[int, int]:
         start_s = self.service.windows[direction][0]
@@ -72,7 +72,7 @@ class Last(Rule):
         end_s = self.service.windows[direction][1]
         near = time_s >= end_s - self.service.max_headway_s
         key = "down_end" if direction and not self.service.round_trip else "end"
-        return f"the last trip at {clock(end_s)} (service.{key})" * near
+        return f"the last trip at {clock(end_s)} (service.{key})" if near else ""
 
     def _may_close(self, direction: int, times_s: Floats) -> Bools:
         end_s = self.service.windows[direction][1]

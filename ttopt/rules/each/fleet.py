@@ -20,5 +20,8 @@ class Fleet(Rule):
         if needed > (self.service.fleet or needed):
             yield "both", f"it needs {needed} trains, and the fleet is {self.service.fleet}"
 
+    def keys_at(self, direction: int, time_s: float) -> str:
+        return f"service.fleet = {self.service.fleet}"
+
     def restrict(self, draft: Draft) -> None:
         draft.fleet = self.service.fleet
