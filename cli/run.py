@@ -1,22 +1,14 @@
 """`ttopt run`."""
 
 from contextlib import nullcontext
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from ttopt.errors import InputError
 
 from . import common, searching
-from .display import print_metrics, progress_bar
-
-_STOPPED = {
-    "bound": "it reached the lower bound",
-    "stall": "it stopped improving",
-    "generations": "it ran all its generations",
-    "time-limit": "its time was up",
-    "interrupted": "it was interrupted",
-}
+from .display import print_run, progress_bar
 
 
 @searching.with_options()
@@ -53,30 +45,9 @@ def run(
                 summary = single.run(loaded, SearchSettings(**search), folder, force, watch)
             else:
                 summary = single.resume(folder, loaded, search, watch)
-    common.close(folder, summary, as_json, _print)
+    common.close(folder, summary, as_json, print_run)
+    for text in summary["warnings"]:
+        common.warn(text)
     if summary["stopped"] == "interrupted":
         common.err.print(f"To go on: ttopt run --out {folder} --resume")
         raise typer.Exit(130)
-
-
-def _print(summary: dict[str, Any]) -> None:
-    from ttopt.runs.summary import UNITS, caveats, proof
-
-    columns = ("Before", summary["baseline"]), ("After", summary["metrics"])
-    print_metrics(summary["name"], columns, change=True)
-    lines, unit, details = caveats(summary), UNITS[summary["objective"]], summary["details"]
-    if (days := len(summary["days"])) > 1:
-        worst = summary["settings"]["search"]["days"] == "worst"
-        lines.append(f"The figures are means over {days} days.")
-        lines += [f"The worst day costs {summary['cost']:,.0f} {unit}."] * worst
-    if "cost_before_rounding" in details:
-        lines.append(
-            f"The cost was {details['cost_before_rounding']:,.0f} {unit} before rounding to the "
-            f"step, and {details['cost_after_rounding']:,.0f} after."
-        )
-    searched = (
-        f"{summary['method']} on {summary['device']} scored {summary['evaluations']:,} timetables "
-        f"in {summary['seconds']:.1f} s; {_STOPPED[summary['stopped']]}."
-    )
-    for line in *lines, proof(summary), searched:
-        common.out.print(line)

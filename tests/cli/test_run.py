@@ -11,6 +11,7 @@ import pytest
 import torch
 
 import ttopt
+from ttopt.runs.figures import FIGURES
 
 COMMAND = [sys.executable, "-c", "from ttopt_cli.main import main; main()"]
 COLD = ["run", "--cold", "--seed", "3", "--population", "8", "--set", "service.end=09:00"]
@@ -34,7 +35,7 @@ def test_a_bare_run_optimises_the_example_and_writes_a_whole_folder(cli):
         assert text in done.out
     (folder,) = Path("runs").iterdir()
     names = {"timetable.csv", "summary.json", "history.csv", "report.html", "checkpoint.npz"}
-    assert {path.name for path in folder.iterdir()} == names | {"problem"}
+    assert {path.name for path in folder.iterdir()} == names | {"problem", *FIGURES}
     with (folder / "timetable.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert list(rows[0]) == ["direction", "departure", "vehicle"]

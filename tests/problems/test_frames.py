@@ -101,6 +101,9 @@ def test_a_run_takes_numpys_and_torchs_types_and_gives_frames(path, tmp_path):
     assert list(trips) == ["direction", "departure", "vehicle", "from", "to", "departure_s"]
     assert trips.query("direction == 'up'").departure_s.tolist() == result.timetable.up_s.tolist()
     assert ttopt.evaluate(problem, ttopt.load_timetable(trips, problem)).metrics == result.metrics
+    loads = pd.read_csv(tmp_path / "run/loads.csv")
+    for run in result, stored:
+        pd.testing.assert_frame_equal(run.loads_frame(), loads, check_dtype=False)
     history = result.history_frame()
     assert history.iloc[-1].tolist() == list(result.history[-1])
     pd.testing.assert_frame_equal(history, stored.history_frame(), atol=1e-3)

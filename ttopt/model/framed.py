@@ -18,6 +18,14 @@ class Framed:
         """A row a trip."""
         return self.timetable.to_frame(self.problem.line)
 
+    def loads_frame(self) -> "DataFrame":
+        """The rows of `loads.csv`."""
+        from pandas import DataFrame
+
+        from ttopt.runs.figures import load_columns
+
+        return DataFrame(load_columns(self.problem, self.timetable))
+
     def history_frame(self) -> "DataFrame":
         """A row for each gain of the search."""
         from pandas import DataFrame

@@ -10,7 +10,7 @@ from ttopt.model.demand import Demand
 from ttopt.model.line import Line
 from ttopt.problems.given import Given, read_given
 from ttopt.problems.stations import station_indices
-from ttopt.tables import ReadOptions, limits, write_table
+from ttopt.tables import ReadOptions, Table, limits, write_table
 from ttopt.tables.times import DAY_S
 
 COLUMNS = ("origin", "destination", "start", "end", "passengers")
@@ -22,6 +22,15 @@ def read_demand(given: Given, line: Line, options: ReadOptions = ReadOptions()) 
     table.require(*COLUMNS)
     origin = station_indices(table, "origin", line)
     destination = station_indices(table, "destination", line)
+    start_s, end_s = read_intervals(table)
+    passengers = table.numbers("passengers", minimum=0)
+    problem = f"is above the limit of {limits.MAX_PASSENGERS:,.0f}. Check the cell."
+    table.refuse(passengers > limits.MAX_PASSENGERS, "passengers", problem)
+    return Demand(origin, destination, start_s, end_s, passengers, name=given.name)
+
+
+def read_intervals(table: Table) -> tuple[Ints, Ints]:
+    """The columns `start` and `end`, in seconds."""
     start_s, end_s = table.clocks("start"), table.clocks("end")
     end_s[(end_s == 0) & (start_s >= DAY_S // 2)] = DAY_S  # 23:30 to 00:00 has only one meaning
     table.refuse(
@@ -29,10 +38,7 @@ def read_demand(given: Given, line: Line, options: ReadOptions = ReadOptions()) 
         "end",
         "is not after the row's start. Give a later end; after midnight, write 24:30 for 00:30.",
     )
-    passengers = table.numbers("passengers", minimum=0)
-    problem = f"is above the limit of {limits.MAX_PASSENGERS:,.0f}. Check the cell."
-    table.refuse(passengers > limits.MAX_PASSENGERS, "passengers", problem)
-    return Demand(origin, destination, start_s, end_s, passengers, name=given.name)
+    return start_s, end_s
 
 
 def write_demand(path: Path, line: Line, demand: Demand) -> None:

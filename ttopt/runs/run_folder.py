@@ -22,6 +22,7 @@ from ttopt.model.timetable import Timetable
 from ttopt.problems.problem_copy import file_names, resolved_settings, write_problem
 from ttopt.problems.problem_file import files_of, load, read_json
 from ttopt.problems.timetable import read_timetable, write_timetable
+from ttopt.runs.figures import FIGURES, write_figures
 from ttopt.runs.fingerprint import fingerprint
 from ttopt.runs.summary import FORMAT_VERSION, summary_of
 from ttopt.tables import read_table, write_table
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
 CHECKPOINT = "checkpoint.npz"
 PROBLEM = Path("problem", "problem.toml")
 TIMETABLE = "timetable.csv"
-FIGURES = ("bands.csv", "loads.csv", "breakdown.npz")
 RESULTS = ("summary.json", "report.html", TIMETABLE, "history.csv", *FIGURES, CHECKPOINT)
 HISTORY = ("generation", "seconds", "evaluations", "cost")
 
@@ -83,7 +83,8 @@ def _is_copy(folder: Path, problem: Problem) -> bool:
     with warnings.catch_warnings(action="ignore"), suppress(InputError):
         copy = load(folder / PROBLEM)
         same = resolved_settings(copy) == resolved_settings(problem) and copy.gtfs == problem.gtfs
-        return same and fingerprint(copy) == fingerprint(problem)
+        alone = {source.parent for source in copy.sources} == {copy.sources[0].parent}
+        return same and alone and fingerprint(copy) == fingerprint(problem)
     return False
 
 
@@ -106,6 +107,7 @@ def finish_run(folder: Path, result: "Result") -> dict[str, Any]:
     columns = {name: [getattr(point, name) for point in result.history] for name in HISTORY}
     columns["seconds"] = np.round(columns["seconds"], 3).tolist()
     write_table(folder / "history.csv", columns)
+    write_figures(folder, result)
     summary = summary_of(result) | {"timetable_sha256": _digest(folder / TIMETABLE)}
     write_json(folder / "summary.json", summary)
     return summary
