@@ -16,21 +16,28 @@ from pathlib import Path
 from statistics import median
 
 IMPORT = "-c", "import torch"
-RUN = "-c", "from ttopt_cli.main import main; main()", "run"
+_COMMAND = """
+import pathlib, ttopt_cli.main
+{}
+ttopt_cli.main.main()
+"""
+RUN = "-c", _COMMAND.format(""), "run"
+_NO_SCRIPTS = "from ttopt.report import scripts; scripts.CACHE = pathlib.Path('scripts')"
+FIRST_RUN = "-c", _COMMAND.format(_NO_SCRIPTS), "run"
 
 
 def timed(arguments: tuple[str, ...], scratch: str) -> tuple[float, float]:
     """A process's seconds on the clock, and of CPU."""
-    caches = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], str(Path(scratch, "cache")))
+    kernels = {"NUMBA_CACHE_DIR": str(Path(scratch, "kernels"))}
     began, cpu_s = time.perf_counter(), sum(os.times()[2:4])
     command = sys.executable, *arguments
-    subprocess.run(command, cwd=scratch, env=os.environ | caches, capture_output=True, check=True)
+    subprocess.run(command, cwd=scratch, env=os.environ | kernels, capture_output=True, check=True)
     return time.perf_counter() - began, sum(os.times()[2:4]) - cpu_s
 
 
 def measure(repeats: int = 5) -> Iterator[dict[str, object]]:
     with tempfile.TemporaryDirectory() as scratch:
-        first = timed(RUN, scratch)
+        first = timed(FIRST_RUN, scratch)
         pairs = [(timed(IMPORT, scratch), timed(RUN, scratch)) for _ in range(repeats)]
     torch, warm = (tuple(map(median, zip(*each, strict=True))) for each in zip(*pairs, strict=True))
     for name, (seconds, cpu_s) in {

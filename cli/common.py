@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
+from threading import Thread
 from typing import Annotated, Any
 
 import typer
@@ -11,6 +13,7 @@ from rich.console import Console
 # Markup is off, so that a station called [red] is printed as it is written.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+_preparing: list[Thread] = []
 
 ProblemPath = Annotated[
     Path | None,
@@ -37,6 +40,18 @@ def print_json(content: Mapping[str, Any]) -> None:
     print(json.dumps(content, indent=2, allow_nan=False), flush=True)
 
 
+def prepare_report() -> None:
+    """Have the page's scripts bundled beside the search. Only the first report needs that."""
+    from ttopt.report.scripts import vega_bundle
+
+    def bundle() -> None:
+        with suppress(OSError):  # the report tries again, and says why it failed
+            vega_bundle()
+
+    _preparing.append(Thread(target=bundle, daemon=True))
+    _preparing[-1].start()
+
+
 def close(
     folder: Path,
     summary: dict[str, Any],
@@ -50,6 +65,8 @@ def close(
     finally:
         from ttopt.report import write_report
 
+        while _preparing:
+            _preparing.pop().join()
         page = write_report(folder / drawn)
     (err if as_json else out).print(f"Written to {folder}. Open {page} for the charts.")
 

@@ -35,6 +35,7 @@ def run(
     if (start := search.pop("start", None)) and loaded:
         search["start"] = load_timetable(start, loaded)
 
+    common.prepare_report()
     unit = UNITS.get(search.get("objective", ""), "" if resume else "kJ")
     with progress_bar(unit, search.get("time_limit")) as watch:
         from ttopt.runs import single
