@@ -108,7 +108,7 @@ def test_a_clock_face_service_on_a_real_line(data):
         ({"headways_s": [420], "first_within_s": 0}, "last trip at 23:00"),
         (
             {"period": [{"start": "17:00", "end": "19:00", "max_headway_s": 360}]},
-            "it needs 13 trains, and the fleet is 10.*service.period 17:00–19:00",
+            "it needs 12 trains, and the fleet is 10.*service.period 17:00–19:00",
         ),
         ({"max_train_hours": 50}, "service.max_train_hours = 50"),
     ],

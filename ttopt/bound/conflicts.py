@@ -83,8 +83,9 @@ def over_budget(lattice: Lattice, sparsest: Ints, proven: bool) -> InfeasibleErr
             if proven
             else "No timetable was found in time, though one may exist."
         )
-        + f" With the fewest trips, evenly spaced, {'; '.join(each.message for each in broken)}. Around "
-        f"{clock(_time_s(lattice, 0, busiest))}, when most trains are out, the rules are: {keys}."
+        + f" With the fewest trips, evenly spaced, {'; '.join(each.message for each in broken)}. "
+        f"Around {clock(_time_s(lattice, 0, busiest))}, when most trains are out, the rules "
+        f"are: {keys}."
     )
 
 

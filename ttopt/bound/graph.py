@@ -29,8 +29,11 @@ class Graph:
         """`late` cuts the work short. The bounds are then weaker, and still true."""
         self._kernel, self._lattice, self._trips, self._late = kernel, lattice, trips, late
         self._dual = Dual(lattice, trips)
+        # The arcs that one search of the paths visits. Each lies in several blocks.
+        blocks = 1 + lattice.limits.hold * trips // lattice.slots
+        self._visits = lattice.usable.size if lattice.plain else lattice.usable.sum() * blocks
         problem, days = lattice.problem, len(lattice.problem.days)
-        self._alone = not (len(problem.extras) or len(problem.others)) and np.array_equal(
+        self.alone = not (len(problem.extras) or len(problem.others)) and np.array_equal(
             lattice.reach.ends[:, 2], lattice.spans
         )
         options = []
@@ -84,7 +87,7 @@ class Graph:
             for table in self.pricing.overflowing(self.paths, deeply=self.path_overflows):
                 found.append(self._raised(table, self.prices, enough)[0])
         if not found:
-            straight = Straight(self._kernel, self._lattice, self._weights, self._alone)
+            straight = Straight(self._kernel, self._lattice, self._weights, self.alone)
             tables = straight.overflowing(self.paths, deeply=False)
             found = [self._raised(table, self.prices, enough)[0] for table in tables]
         return max(found, default=0.0)
@@ -100,11 +103,11 @@ class Graph:
 
     def _priced(self, weights: Floats) -> Pricing:
         try:
-            if self._alone:
+            if self.alone:
                 return Tolled(self._kernel, self._lattice, weights, self._late)
             return Shared(self._kernel, self._lattice, weights, self._late)
         except OutOfTime:
-            return Straight(self._kernel, self._lattice, weights, self._alone)
+            return Straight(self._kernel, self._lattice, weights, self.alone)
 
     def _raised(self, table: Layered, prices: Prices, enough: float) -> tuple[float, Prices]:
         def oracle(by_slot: Floats) -> tuple[float, list[Ints]]:
@@ -118,7 +121,7 @@ class Graph:
                 found = min(options, key=lambda pair: pair[0][0] + pair[1][0])
             return sum(cost for cost, _ in found), [path for _, path in found]
 
-        rounds = int(np.clip(WORK / table.arcs.size, 30, 1500))
+        rounds = int(np.clip(WORK / (self._visits * table.arcs.shape[3]), 30, 1500))
         return self._dual.raised(
             oracle, prices, rounds, lambda v: v > enough or v > FAR / 2 or self._late()
         )

@@ -2,7 +2,7 @@
 
 Rescoring starts at the first changed trip, from the backlog stored there, and skips ahead whenever
 the old and the new timetable agree and neither has anyone waiting. A start that breaks rules is
-mended first: no move may add to its faults, and any that lessens them is taken.
+mended on the way: a broken budget costs a fine, which rises as the temperature falls.
 """
 
 import math
@@ -21,6 +21,8 @@ from ttopt.simulate.jit import ZERO, compiled, inner
 from ttopt.simulate.kernel import Tables, run_train
 
 LONGEST = 150  # trips in one move, so that a move's work does not grow with the day
+FIRST_FINE, LAST_FINE = 3.0, 1000.0  # for each fault, in the units of CHILL
+STRAY = 6  # the most faults that one move may add
 CHILL = 0.02  # the last temperature, in units of what moving one trip one step costs
 
 
@@ -116,7 +118,9 @@ def _anneal(
     gap = max(best[0, counts[0] - 1] / counts[0], 1.0)
     cost = least = math.inf
     temperature, cooling, scored = 0.0, math.exp(math.log(CHILL / heat) / len(chance)), 0
+    fine, rising = 0.0, math.exp(math.log(LAST_FINE / FIRST_FINE) / len(chance))
     possible, low, high, broken = True, ZERO, trips, ZERO + (1 << 59)
+    fewest = broken
     for move in range(len(chance)):
         if halt[0]:
             break
@@ -138,22 +142,24 @@ def _anneal(
                 possible, low, high = shift(
                     reach, stock.starting, counts, trial.slots, row, low, high, steps, work, queued
                 )
-        temperature *= cooling
+        temperature, fine = temperature * cooling, fine * rising
         source, target, wrong = current.slots, trial.slots, ZERO
         if possible and band_share > 0:
-            wrong = faults(limits, stock, counts, trial.slots, broken)
-        if possible and wrong <= broken:
+            wrong = faults(limits, stock, counts, trial.slots, broken + STRAY)
+        if possible and wrong <= broken + STRAY:
             changed = _rescore(t, current, trial, counts, low, high, work, backlog, load)
             new, scored = 0.0, scored + 1
             for day in range(len(trial.days)):
                 new = max(new, trial.days[day]) if worst_day else new + trial.days[day]
-            if wrong < broken or new <= cost - temperature * math.log(1 - chance[move, 4]):
+            allowed = cost + fine * (broken - wrong) - temperature * math.log(1 - chance[move, 4])
+            if new <= allowed:
                 _accept(current, trial, work, changed)
-                cost, source, target = new, target, source
+                cost, broken, source, target = new, wrong, target, source
                 if not move:
                     temperature = heat * cost / (rows * trips * gap * gap)
-                if cost < least or wrong < broken:
-                    least, broken = cost, wrong
+                    fine = FIRST_FINE * max(temperature / heat, 1e-9)
+                if wrong < fewest or (wrong == fewest and cost < least):
+                    least, fewest = cost, wrong
                     _copy(trial.slots, best, ZERO, trips)
         elif not move:
             break  # its trips are out of order, or further apart than the tables reach

@@ -8,7 +8,7 @@ from ttopt.rules.lattice import Limits, Reach
 from ttopt.simulate.jit import inner
 
 TRIES = 8  # to make up for the time that a change of bands gains or loses
-WRONG = 4  # a gap that is not allowed counts as this many missing trains
+WRONG = 100  # a gap or a band that is not allowed counts as this many missing trains
 CHANCES = 5 + 2 * TRIES  # the random numbers that `reband` takes
 
 
@@ -179,7 +179,7 @@ def faults(limits: Limits, stock: Stock, counts: Ints, slots: Ints, most: int) -
             if not 0 < gap < width:
                 return 1 << 60
             if gap != was and trip > 1:
-                found += 0 if free else max(limits.hold - own[trip - 1] + since, 0)
+                found += 0 if free else WRONG * max(limits.hold - own[trip - 1] + since, 0)
                 since, free = own[trip - 1], True
             found += WRONG * (not limits.allowed[row, own[trip], gap])
             was, free = gap, free and limits.free[row, own[trip], gap]

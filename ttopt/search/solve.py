@@ -135,7 +135,10 @@ def _search(
     found, goal = evaluate(problem, timetable), (settings.objective, settings.days)
     if found.violations:
         raise RuntimeError(f"A fault in ttopt: the search broke a rule. {found.violations}")
-    bound = method.proven(state)
+    bound, graph = method.proven(state), context.graph
+    if not graph.alone and bound == graph.with_overflow < graph.without_overflow:
+        # Beside other trains the bound on overflowing is weak, so this says more.
+        details = {"bound_without_overflow": graph.without_overflow} | details
     proven = method.reached(state) and meets(found.cost(*goal), bound * (1 + GRID_ERROR))
     if may_keep and baseline.cost(*goal) <= found.cost(*goal) * (1 + 1e-12):
         proven &= meets(found.cost(*goal), baseline.cost(*goal))
