@@ -21,7 +21,7 @@ from ttopt.simulate.jit import ZERO, compiled, inner
 from ttopt.simulate.kernel import Tables, run_train
 
 LONGEST = 150  # trips in one move, so that a move's work does not grow with the day
-FIRST_FINE, LAST_FINE = 3.0, 1000.0  # for each fault, in the units of CHILL
+FIRST_FINE, LAST_FINE = 300.0, 5000.0  # for a fault, in the same units. Heat divides the first
 STRAY = 6  # the most faults that one move may add
 CHILL = 0.02  # the last temperature, in units of what moving one trip one step costs
 
@@ -118,7 +118,7 @@ def _anneal(
     gap = max(best[0, counts[0] - 1] / counts[0], 1.0)
     cost = least = math.inf
     temperature, cooling, scored = 0.0, math.exp(math.log(CHILL / heat) / len(chance)), 0
-    fine, rising = 0.0, math.exp(math.log(LAST_FINE / FIRST_FINE) / len(chance))
+    fine, rising = 0.0, math.exp(math.log(LAST_FINE / FIRST_FINE * heat) / len(chance))
     possible, low, high, broken = True, ZERO, trips, ZERO + (1 << 59)
     fewest = broken
     for move in range(len(chance)):
@@ -157,7 +157,7 @@ def _anneal(
                 cost, broken, source, target = new, wrong, target, source
                 if not move:
                     temperature = heat * cost / (rows * trips * gap * gap)
-                    fine = FIRST_FINE * max(temperature / heat, 1e-9)
+                    fine = FIRST_FINE / heat * max(temperature / heat, 1e-9)
                 if wrong < fewest or (wrong == fewest and cost < least):
                     least, fewest = cost, wrong
                     _copy(trial.slots, best, ZERO, trips)

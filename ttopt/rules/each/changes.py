@@ -22,12 +22,12 @@ def changes(problem: Problem, timetable: Timetable, direction: int) -> int:
 
 def _seen_s(problem: Problem, trips: Timetable, direction: int) -> Floats:
     """When a direction's trips enter the link, in order."""
-    link = _link(problem, direction)
+    link = counted_link(problem, direction)
     trips = trips.take((trips.direction == direction) & trips.links(problem.line)[:, link])
     return np.sort(trips.calls_s(problem.line)[1][:, link + direction]).round()
 
 
-def _link(problem: Problem, direction: int) -> int:
+def counted_link(problem: Problem, direction: int) -> int:
     """The link of `changes_between`, or else the direction's first."""
     stations, names = problem.line.stations, problem.service.options.get("changes_between")
     if names is None:
@@ -60,7 +60,9 @@ class Changes(Rule):
     def restrict(self, draft: Draft) -> None:
         draft.max_changes[:], line = self.options["max_changes"], self.problem.line
         for direction, _, times_s in draft.directions():
-            place = line.routes[direction].stations[_link(self.problem, direction) + direction]
+            place = line.routes[direction].stations[
+                counted_link(self.problem, direction) + direction
+            ]
             draft.seen_s[direction] = times_s + line.timed(direction, times_s)[1][:, place]
             extras_s = _seen_s(self.problem, self.problem.extras, direction)
             draft.extras_seen_s[direction, : len(extras_s)] = extras_s
