@@ -1,56 +1,81 @@
 """What `import demand` and `import counts` share: options, and the account of a file's rows."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from .common import out
+from .common import out, pairs
+from .groups import Options, option, with_group
 
-READING = "Reading the file"
+if TYPE_CHECKING:
+    from ttopt.ridership.reading import Reading
 
 Stations = Annotated[
     Path,
     typer.Option(metavar="FILE", help="The line's stations table. A `station` column is enough."),
 ]
 Out = Annotated[Path, typer.Option("--out", metavar="FILE", help="The demand table to write.")]
-Date = Annotated[
-    str | None, typer.Option(metavar="YYYY-MM-DD", help="The day to take, if there are several.")
-]
-Aliases = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Other names for stations: a table of `alias,station`."),
-]
-DayStarts = Annotated[
-    str,
-    typer.Option(
-        metavar="H:MM", help="Earlier times belong to the day before, as 24:00 and later."
-    ),
-]
-DayFirst = Annotated[
-    bool | None,
-    typer.Option(
-        "--day-first/--month-first",
-        help="How to read a date such as 01/02/2025.",
-        show_default=False,
-        rich_help_panel=READING,
-    ),
-]
-Encoding = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help="Code page, such as gbk or cp1252.", rich_help_panel=READING),
-]
-Decimal = Annotated[
-    str | None,
-    typer.Option(metavar="MARK", help="Decimal mark: a point or a comma.", rich_help_panel=READING),
-]
-Sheet = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME", help="A workbook's sheet, or its number.", rich_help_panel=READING
-    ),
-]
+
+_rows = partial(option, rich_help_panel="Choosing rows")
+_layout = partial(option, rich_help_panel="Layout")
+_file = partial(option, rich_help_panel="Reading the file")
+with_reading = with_group(
+    "reading",
+    {
+        "date": _rows(str, "The day to take, if there are several.", "YYYY-MM-DD"),
+        "where": _rows(
+            list[str],
+            "Keep only such rows, or with `!=` all others. `*` is any text. Repeatable.",
+            "COLUMN=VALUE",
+        ),
+        "tap_in": _rows(str, "What marks a tap in, or entries. All else is then out.", "VALUE"),
+        "day_starts": _rows(
+            str, "Earlier times belong to the day before, as 24:00 and later.", "H:MM", "0:00"
+        ),
+        "column": _layout(
+            list[str],
+            "A column's header or number, or a word that the counts' headers share. Repeatable. "
+            "Roles: date, time, hour, minute, end, total, tap, station; then origin, destination, "
+            "passengers and card for demand, or entries and exits for counts.",
+            "ROLE=HEADER",
+        ),
+        "origins": _layout(Literal["rows", "columns"], "Where a matrix has its origins."),
+        "counter": _layout(
+            list[str],
+            "The counts are running totals, and this column tells the counters apart. Repeatable.",
+            "COLUMN",
+        ),
+        "period": _layout(
+            list[str],
+            "The times of a named period (repeatable), or with no name those of a day's totals.",
+            "[NAME=]H:MM-H:MM",
+        ),
+        "profile": _layout(Path, "A table of `start,end,weight`, to spread daily totals.", "FILE"),
+        "interval": _layout(
+            int,
+            "Length of the intervals. Default: the file's own, or 15 for single trips.",
+            "MINUTES",
+            min=1,
+            max=1440,
+        ),
+        "aliases": _layout(Path, "Other names for stations: a table of `alias,station`.", "FILE"),
+        "day_first": Annotated[
+            bool | None,
+            typer.Option(
+                "--day-first/--month-first",
+                help="How to read a date such as 01/02/2025.",
+                show_default=False,
+                rich_help_panel="Reading the file",
+            ),
+        ],
+        "encoding": _file(str, "Code page, such as gbk or cp1252.", "NAME"),
+        "decimal": _file(str, "Decimal mark: a point or a comma.", "MARK"),
+        "sheet": _file(str, "A workbook's sheet, or its number.", "NAME"),
+    },
+)
 
 _FORMS = {
     "counts": "counts between stations",
@@ -59,8 +84,24 @@ _FORMS = {
     "wide": "a column an interval",
     "long": "a row an interval",
     "daily": "daily totals",
+    "stations": "a column a station",
+    "dates": "a column a date",
 }
 _RESPELLED_SHOWN = 5
+
+
+def as_reading(given: Options) -> "Reading":
+    from ttopt.ridership.reading import Reading
+    from ttopt.tables import ReadOptions
+
+    return Reading(
+        columns=pairs(given.pop("column", None), "--column"),
+        counters=given.pop("counter", ()),
+        periods=given.pop("period", ()),
+        interval_s=60 * given.pop("interval", 0) or None,
+        options=ReadOptions(*(given.pop(name, None) for name in ("encoding", "decimal", "sheet"))),
+        **given,
+    )
 
 
 def print_account(account: Mapping[str, Any]) -> None:
@@ -75,7 +116,7 @@ def print_account(account: Mapping[str, Any]) -> None:
         more = f" and {rest} more, which --json lists" if rest > 0 else ""
         out.print(f"Read {', '.join(respelled[:_RESPELLED_SHOWN])}{more}")
     tallies = {f"dropped: {reason}": tally for reason, tally in account["dropped"].items()}
-    out.print(f"{'rows':>12} {'passengers':>12}")
+    out.print(f"{account['unit'] + 's':>12} {'passengers':>12}")
     for label, tally in {"kept": account["kept"], **tallies}.items():
         first = f" (first: row {tally['first_row']})" if "first_row" in tally else ""
         out.print(f"{tally['rows']:>12,} {_people(tally['passengers']):>12}  {label}{first}")
@@ -87,5 +128,5 @@ def print_written(summary: Mapping[str, Any]) -> None:
     out.print(f"Wrote {summary['out']}: {passengers} passengers in {rows:,} rows.")
 
 
-def _people(passengers: float) -> str:
-    return f"{passengers:,.1f}".removesuffix(".0")
+def _people(passengers: float | None) -> str:
+    return "" if passengers is None else f"{passengers:,.1f}".removesuffix(".0")

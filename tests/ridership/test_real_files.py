@@ -8,6 +8,7 @@ from ttopt.problems.demand import read_demand
 from ttopt.problems.stations import read_stations
 from ttopt.ridership.counts import import_counts
 from ttopt.ridership.network import rides_s
+from ttopt.ridership.reading import Reading
 
 YELLOW = (
     "station\nRashtreeya Vidyalaya Road\nRagigudda\nJayadeva Hospital\nBTM Layout\n"
@@ -101,7 +102,7 @@ def test_oyster_taps_pair_up(imported, data):
 def test_hangzhou_entries_and_exits_are_met(data, tmp_path):
     file, stations = data / "inputs/hangzhou-counts.csv", tmp_path / "stations.csv"
     stations.write_text("station\n" + "\n".join(map(str, range(81))))
-    demand = import_counts(file, stations).demand
+    demand = import_counts(file, stations, Reading()).demand
     assert demand.passengers.sum() == pytest.approx(1_207_951, abs=0.1)
     assert set((demand.end_s - demand.start_s).tolist()) == {600}
     exits = pd.read_csv(file).groupby("stationID").outNums.sum()
@@ -146,7 +147,7 @@ def test_estimated_loads_are_near_the_real_ones(data, tmp_path, case, with_exits
         table = pd.DataFrame(counts, pd.Index(line.stations, name="station"))
         table.to_csv(tmp_path / f"{name}.csv")
     exits_file = tmp_path / "exits.csv" if with_exits else None
-    estimate = import_counts(tmp_path / "entries.csv", stations, exits=exits_file).demand
+    estimate = import_counts(tmp_path / "entries.csv", stations, Reading(), exits=exits_file).demand
     found, wanted = loads(by_hour(estimate)), loads(real)
     assert abs(found - wanted).sum() / wanted.sum() == pytest.approx(error, abs=0.005)
     assert found.max() / wanted.max() == pytest.approx(peak, abs=0.005)

@@ -11,21 +11,21 @@ from ttopt.model.demand import Demand
 from ttopt.ridership.columns import Columns
 from ttopt.ridership.spans import HOUR_S, OPEN, spacing_s
 
-_FINEST_COUNT_S = 300  # times on a finer grid are moments
+DEFAULT_INTERVAL_S = 900
+FINEST_COUNT_S = 300  # times on a finer grid are moments
 _MANY_ROWS = 100  # so many moments do not lie on a grid by chance
 _GAP_MIN, _BUSY = 30, 100
 
 
 def row_length_s(
-    columns: Columns, start_s: Ints, end_s: Ints, interval_s: int | None
+    columns: Columns, counts: bool, start_s: Ints, end_s: Ints, interval_s: int | None
 ) -> int | None:
     """How long the rows that give no end last; None if they are moments, or all give one."""
     step_s = spacing_s(start_s)
     has_ends = bool((end_s != OPEN).all())
-    counts = "passengers" in columns
     if not counts and "card" not in columns and columns.is_open("passengers"):
         numeric = [place for place in columns.spare() if columns.holds_numbers(place)]
-        if numeric and (has_ends or not (start_s % _FINEST_COUNT_S).any()):
+        if numeric and (has_ends or not (start_s % FINEST_COUNT_S).any()):
             raise InputError(
                 f"{columns.table.name} looks like counts by interval. Name the count, which may be "
                 f"{columns.quoted(numeric)}, with --column passengers=HEADER. If each row is one "
@@ -36,11 +36,11 @@ def row_length_s(
             raise InputError(f"{columns.table.name} has its own intervals. Leave out --interval.")
         return None
     if not counts:
-        rounded = len(start_s) >= _MANY_ROWS and _FINEST_COUNT_S <= step_s <= HOUR_S
+        rounded = len(start_s) >= _MANY_ROWS and FINEST_COUNT_S <= step_s <= HOUR_S
         return step_s if rounded and not (interval_s and interval_s % step_s == 0) else None
     if interval_s:
         return None if step_s % interval_s else interval_s
-    if 0 < step_s < _FINEST_COUNT_S:
+    if 0 < step_s < FINEST_COUNT_S:
         return None
     return require_length_s(columns.table.name, step_s)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -9,54 +10,12 @@ from ttopt.errors import InputError, did_you_mean
 from ttopt.model.arrays import Bools
 from ttopt.ridership.names import HIDDEN, Names, fold, shown
 from ttopt.ridership.spans import OPEN, parse_span
-from ttopt.tables import Table, header_key
+from ttopt.ridership.words import DAY_NAME, HEADERS, TAP_IN, TAP_OUT, is_total
+from ttopt.tables import Table, header_key, quote
 from ttopt.tables.times import DAY_S
 
-_IN = "origin|orig|from|start|entry|ent|enter|in|on|boarding|board|tapin|checkin|touchon|source|o"
-_OUT = "destination|dest|to|end|exit|ex|out|off|alighting|alight|tapout|checkout|touchoff|d"
-_PLACE = "(station|stn|stop)"
-_ID = "(name|id|code|no|number)?"
-_TIME = "(date)?(time|timestamp)(hhmm|hhmmss)?"
-_PEOPLE = "passengers?|pax|riders|ridership|trips|journeys|counts?|nums?|flow|volume|demand"
-
-# For each role, patterns of a header without case, spaces or punctuation. The first that fits wins.
-HEADERS = {
-    "origin": [f"({_IN}){_PLACE}?{_ID}|{_PLACE}{_ID}({_IN})|(进站|起点|出发)(站|站点|车站)?"],
-    "destination": [
-        f"({_OUT}){_PLACE}?{_ID}|{_PLACE}{_ID}({_OUT})|(出站|终点|到达)(站|站点|车站)?"
-    ],
-    "station": [f"{_PLACE}{_ID}|站点|车站|站名|车站名称"],
-    "passengers": [f"(number(of)?|noof|num|n|total)?({_PEOPLE})(count)?|人数|客流量?", "n|total"],
-    "entries": [
-        f"(total|daily)?(entries|entry|ins?|boardings?|tapins?)({_PEOPLE})?|进站(量|人数)?"
-    ],
-    "exits": [f"(total|daily)?(exits?|outs?|alightings?|tapouts?)({_PEOPLE})?|出站(量|人数)?"],
-    "total": ["(grand|daily|day)?total|sum|合计|总计"],
-    "card": [f"(smart)?(card|user|ticket|media|token){_ID}|cardnum|卡号"],
-    "date": [
-        f"(business|service|operating|travel|trip|{_IN})?date|日期",
-        "(business|service|operating)?day(type|ofweek)?|weekday",
-    ],
-    "time": [
-        f"({_IN}){_TIME}|time({_IN})|进站时间",
-        f"(tap|deal|transaction)?{_TIME}|(interval|period)(start)?|start|from|时间|时段",
-        f"({_OUT}){_TIME}|time({_OUT})|出站时间",
-    ],
-    "end": ["(interval|period)?end(time)?|to(time)?|until"],
-    "hour": [f"({_IN})hour", "hour(ofday)?|hr|小时", f"({_OUT})hour"],
-    "minute": [".*minutes?|min|quarter|slot"],
-}
-EXPECTED = (
-    *("origin", "destination", "origin station", "destination station", "from", "to", "station"),
-    *("station id", "passengers", "ridership", "entries", "exits", "total", "count"),
-    *("date", "time", "hour", "start", "end", "card", "card id", "entry time"),
-)
-TAP_IN = {"in", "i", "entry", "entries", "enter", "on", "tapin", "checkin", "touchon", "begintrip"}
-TAP_IN |= {"board", "boarding", "进站", "入站", "地铁入站"}
-TAP_OUT = {"out", "o", "exit", "exits", "off", "tapout", "checkout", "touchoff", "endtrip"}
-TAP_OUT |= {"alight", "alighting", "出站", "地铁出站"}
-_TOTALS = {"total", "totals", "total:", "grand total", "sum", "合计", "总计"}
-_DAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?", re.IGNORECASE)
+NOBODY = ("", "-", "\u2013", "\u2014")  # what a cell of counts may hold for 0
+_NUMBER = re.compile(r"[-+]?\d[\d.,' ]*([eE][-+]?\d+)?")
 _SAMPLE_ROWS = 2_000
 
 Merit = Callable[[int], float]  # of the column at a place: 0 if it cannot be the one
@@ -69,7 +28,9 @@ class Columns:
         self.table = table
         self.sample = table.take(np.arange(0, len(table), len(table) // _SAMPLE_ROWS + 1))
         self.places: dict[str, int] = {}
+        self.aside: set[int] = set()  # understood, though they have no role
         self.given = set(given)
+        self.show = shown if "card" in roles else quote
         for role, header in given.items():
             if role not in roles:
                 raise InputError(
@@ -77,7 +38,12 @@ class Columns:
                     f"The roles are: {', '.join(roles)}."
                 )
             if header:
-                self.places[role] = self._given(role, header)
+                self.places[role] = self.place(header, f"--column {role}")
+        for one, other in combinations(self.places, 2):
+            if self[one] == self[other] and {one, other} != {"date", "time"}:
+                raise InputError(
+                    f'--column gives "{given[other]}" two roles, {one} and {other}. Give it one.'
+                )
 
     def __contains__(self, role: str) -> bool:
         return role in self.places
@@ -88,15 +54,28 @@ class Columns:
     def header(self, role: str) -> str:
         return self.table.columns[self[role]]
 
+    def place(self, header: str, flag: str) -> int:
+        """Where the column is that a flag names by its header or number."""
+        if header in self.table:
+            return self.table.place(header)
+        if header.isdecimal() and 1 <= int(header) <= len(self.table.columns):
+            return int(header) - 1
+        safe = [name for name in self.table.columns if self.show(name) != HIDDEN]
+        raise InputError(
+            f'{self.table.name} has no column "{header}" for {flag}.'
+            f"{did_you_mean(header, safe)} {self._listing()}"
+        )
+
     def summary(self) -> dict[str, str]:
         """Each role's header, or its column's number if the header may really be a card."""
         return {
-            role: str(place + 1) if shown(self.header(role)) == HIDDEN else self.header(role)
+            role: str(place + 1) if self.show(self.header(role)) == HIDDEN else self.header(role)
             for role, place in self.places.items()
         }
 
     def spare(self) -> list[int]:
-        return [i for i in range(len(self.table.columns)) if i not in self.places.values()]
+        taken = {*self.places.values(), *self.aside}
+        return [place for place in range(len(self.table.columns)) if place not in taken]
 
     def named(self, patterns: str) -> list[int]:
         """The spare columns with such a header."""
@@ -125,7 +104,7 @@ class Columns:
             )
 
     def quoted(self, places: Sequence[int]) -> str:
-        return ", ".join(shown(self.table.columns[place]) for place in places[:30])
+        return ", ".join(self.show(self.table.columns[place]) for place in places[:30])
 
     def share(self, place: int, fits: Callable[[str], object]) -> float:
         """The share of a column's filled cells that fit."""
@@ -144,7 +123,14 @@ class Columns:
         return merit
 
     def holds_numbers(self, place: int) -> bool:
-        return self.share(place, re.compile(r"[-+]?\d[\d.,' ]*([eE][-+]?\d+)?").fullmatch) > 0.5
+        return self.share(place, _NUMBER.fullmatch) > 0.5
+
+    def holds_counts(self, places: Sequence[int]) -> bool:
+        """Whether most of these columns hold numbers, or nothing."""
+        others = (
+            self.share(i, lambda x: not (x in NOBODY or _NUMBER.fullmatch(x))) for i in places
+        )
+        return sum(others) < len(places) / 2
 
     def holds_taps(self, place: int) -> bool:
         return self.share(place, lambda text: fold(text) in TAP_IN | TAP_OUT) > 0.5
@@ -155,7 +141,7 @@ class Columns:
 
     def holds_days(self, place: int) -> bool:
         """Whether the cells are days. Bare numbers, like 45875, must be a few within a year."""
-        if self.share(place, _DAY.fullmatch) > 0.5:
+        if self.share(place, DAY_NAME.fullmatch) > 0.5:
             return True
         if self.time_kind(place) != "date":
             return False
@@ -167,6 +153,14 @@ class Columns:
 
     def holds_times(self, place: int) -> bool:
         return self.time_kind(place) in ("clock", "stamp", "span")
+
+    def holds_odd_times(self, place: int) -> bool:
+        """Whether the cells are times such as 930 or (9:30). Minutes, like 1096, are not."""
+        if self.share(place, re.compile(r"\(\d+:[\d:]+\)").fullmatch) > 0.5:
+            return True
+        texts = [text for text in self.sample.labels(place)[1] if text.isdecimal()]
+        fit = all(re.fullmatch(r"[0-2]\d[0-5]\d", text.zfill(4)) for text in texts)
+        return fit and any(len(text) > 2 for text in texts) and self.holds_numbers(place)
 
     def time_kind(self, place: int) -> str | None:
         """`clock` (8:30), `span` (8:00-9:00), `stamp` (a date with a time) or `date`."""
@@ -198,24 +192,6 @@ class Columns:
         if best:
             self.places[role] = best[0]
 
-    def _given(self, role: str, header: str) -> int:
-        if header in self.table:
-            place = self.table.place(header)
-        elif header.isdecimal() and 1 <= int(header) <= len(self.table.columns):
-            place = int(header) - 1
-        else:
-            safe = [name for name in self.table.columns if shown(name) != HIDDEN]
-            raise InputError(
-                f'{self.table.name} has no column "{header}" for --column {role}.'
-                f"{did_you_mean(header, safe)} {self._listing()}"
-            )
-        for other, taken in self.places.items():
-            if taken == place and {role, other} != {"date", "time"}:
-                raise InputError(
-                    f'--column gives "{header}" two roles, {other} and {role}. Give it one.'
-                )
-        return place
-
     def _listing(self) -> str:
         count = len(self.table.columns)
         if not self.table.has_header:
@@ -230,15 +206,7 @@ def tap_kinds(table: Table, place: int, tap_in: str | None) -> tuple[Bools, Bool
     if tap_in is None:
         kinds = [(word in TAP_IN, word in TAP_OUT) for word in words]
     else:
-        kinds = [(word == fold(tap_in), word not in ("", fold(tap_in))) for word in words]
+        mark = fold(tap_in)
+        kinds = [(x == mark, x not in ("", mark) and not is_total(x)) for x in words]
     enters, leaves = np.array(kinds, dtype=np.bool_).reshape(-1, 2)[codes].T
     return enters, leaves
-
-
-def total_rows(table: Table) -> Bools:
-    """Which rows are marked as a total in one of their first cells."""
-    marked = np.zeros(len(table), dtype=np.bool_)
-    for place in range(min(len(table.columns), 3)):
-        codes, texts = table.labels(place)
-        marked |= np.array([text.casefold() in _TOTALS for text in texts], dtype=np.bool_)[codes]
-    return marked

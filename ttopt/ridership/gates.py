@@ -1,183 +1,106 @@
-"""Reading counts at the gates, from wide tables, long tables or daily totals."""
+"""One day's counts at the gates of a line's stations."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ttopt.errors import InputError
-from ttopt.model.arrays import Bools, Floats, Ints
-from ttopt.model.clock import clock
-from ttopt.ridership.binning import require_length_s
-from ttopt.ridership.columns import HEADERS, Columns, tap_kinds, total_rows
+from ttopt.model.arrays import Floats, Ints
+from ttopt.ridership.binning import DEFAULT_INTERVAL_S, FINEST_COUNT_S, require_length_s
+from ttopt.ridership.counters import between_readings
 from ttopt.ridership.fitting import Counts
 from ttopt.ridership.ledger import Ledger
 from ttopt.ridership.lines import HOW_TO_ALIAS, Matches, match_names
-from ttopt.ridership.names import BLANK, UNKNOWN, Names
-from ttopt.ridership.spans import HOUR_S, OPEN, parse_span, spacing_s
-from ttopt.ridership.when import DayOptions, When, guess_end, guess_times
-from ttopt.tables import Table, limits
-from ttopt.tables.times import DAY_S
-
-ROLES = ("station", "entries", "exits", "date", "time", "hour", "minute", "end", "total", "tap")
+from ttopt.ridership.names import UNKNOWN, Names
+from ttopt.ridership.profile import read_profile
+from ttopt.ridership.reader import read_records
+from ttopt.ridership.reading import Reading
+from ttopt.ridership.roles import OTHER_SIDE
+from ttopt.ridership.spans import HOUR_S, OPEN, refuse_overlap, spacing_s
+from ttopt.ridership.splits import doubt_splits
 
 
 @dataclass(frozen=True, eq=False)
 class Gates:
-    counts: Counts  # daily totals have one interval, with no length
+    counts: Counts  # a day's exits have one interval, with no length
     account: dict[str, Any]
-
-    @property
-    def daily(self) -> bool:
-        return bool(self.account["form"] == "daily")
+    both_sides: bool  # whether the table holds the gates' other side too
 
 
-def has_exits(table: Table, given: Mapping[str, str]) -> bool:
-    """Whether a table of entries holds the exits too."""
-    columns = Columns(table, given, ROLES)
-    columns.by_header("exits", columns.holds_numbers)
-    columns.by_cells("tap", columns.holds_taps)
-    both_ways = "tap" in columns and tap_kinds(table, columns["tap"], None)[1].any()
-    return "exits" in columns or bool(both_ways and columns.is_open("exits"))
-
-
-def read_gates(
-    table: Table,
-    side: str,
-    names: Names,
-    given: Mapping[str, str],
-    days: DayOptions,
-    interval_s: int | None,
-) -> Gates:
-    """One day's `entries` or `exits`, as `side` says, at the line's stations."""
-    if not len(table):
-        raise InputError(f"{table.name} has no rows below its header. Check the export.")
-    columns, wide = _guess_columns(table, side, names, given)
-    when = When(columns, days)
-    places = list(wide) or [columns[side]]
-    values = np.stack([_counted(table, place) for place in places], axis=1)
-    ledger = Ledger(table.name, table.rows, values.sum(1))
-    codes, texts = table.labels(columns["station"])
-    station = np.array(names.find(texts), dtype=np.int64)[codes]
-    day, start_s, end_s, bad = when.read(table)
-    ledger.drop("a total", total_rows(table) & (bad | (station < 0)))
-    ledger.drop("no station", station == BLANK)
-    if "tap" in columns:
-        enters, leaves = tap_kinds(table, columns["tap"], None)
-        table.refuse(ledger.kept & ~enters & ~leaves, columns["tap"], 'is neither "in" nor "out".')
-        ledger.drop(*(("exits", leaves) if side == "entries" else ("entries", enters)))
-
-    for index in np.flatnonzero(bad & ledger.kept)[:1]:
-        raise InputError(when.fault(table, int(index)))
-    if wide:  # a row is one day of service, so its date stays
-        start_s, end_s = _header_intervals(table.name, list(wide.values()), interval_s)
-        _, start_s, end_s = when.to_service_day(np.zeros_like(start_s), start_s, end_s)
-    else:
-        end_s = _row_ends(table.name, start_s, end_s, ledger.kept, interval_s)
-        start_s, end_s = start_s[:, None], end_s[:, None]
-    start_s, end_s = np.broadcast_to(start_s, values.shape), np.broadcast_to(end_s, values.shape)
-    when.note(day[ledger.kept])
-    date = when.choose(day, ledger, ledger.kept)
+def read_gates(path: Path, side: str, names: Names, reading: Reading) -> Gates:
+    """One day's `entries` or `exits`, as `side` says."""
+    records = read_records(path, side, names, reading)
+    if reading.counters:
+        records = between_readings(records, names)
+    ledger, arrays, when = records.ledger, records.arrays, records.when
+    date = when.choose(arrays["day"], ledger, ledger.kept)
     day_passengers = float(ledger.passengers.sum(where=ledger.kept))
-    _, matches = match_names(names, texts, [codes], ledger, ledger.kept)
+    texts = list(records.names)
+    [station], matches = match_names(names, texts, [arrays["station"]], ledger, ledger.kept)
     ledger.drop("a station not on the line", station == UNKNOWN)
     kept = ledger.kept
+    doubt_splits(records, kept, reading)
     _check_stations(ledger, side, names, matches, station[kept])
-    _check_cells(table.take(kept), columns, places, ledger.passengers[kept])
-    _warn_of_repeats(table.take(kept), columns, places, codes[kept], start_s[kept, 0])
 
-    account = {
-        "form": "wide" if wide else "long" if when.clock_role else "daily",
-        "columns": columns.summary(),
-        "date": date,
-        **ledger.summary(),
-        "day_passengers": day_passengers,
-        "respelled": matches.respelled,
-    }
-    keys, interval = np.unique(start_s[kept] * 2**32 + end_s[kept], return_inverse=True)
-    passengers = np.zeros((len(names.stations), len(keys)))
-    np.add.at(passengers, (station[kept, None], interval.reshape(-1, len(places))), values[kept])
-    counts = Counts(passengers, *np.divmod(keys, 2**32))
-    refuse_overlap(table.name, counts.start_s, counts.end_s)
-    return Gates(counts, account)
-
-
-def refuse_overlap(name: str, start_s: Ints, end_s: Ints) -> None:
-    """The intervals are in order of their starts."""
-    for i in np.flatnonzero(start_s[1:] < end_s[:-1])[:1]:
-        one, other = (f"{clock(start_s[j])}-{clock(end_s[j])}" for j in (i, i + 1))
-        raise InputError(
-            f"{name}: the intervals {one} and {other} overlap, so passengers would count twice. "
-            "Delete any subtotals, and give all stations the same intervals."
-        )
-
-
-def _guess_columns(
-    table: Table, side: str, names: Names, given: Mapping[str, str]
-) -> tuple[Columns, dict[int, tuple[int, int]]]:
-    """The columns, and for a wide table the interval of each column of counts."""
-    other = "exits" if side == "entries" else "entries"
-    columns = Columns(table, {role: x for role, x in given.items() if role != other}, ROLES)
-    known = columns.stations(names)
-    columns.by_header("station", lambda place: 1 + known(place))
-    columns.by_cells("station", lambda place: 0 if columns.holds_numbers(place) else known(place))
-    columns.require("station", why="Each row holds the counts of one station. ")
-    if names.find([columns.header("station")])[0] >= 0:
-        raise InputError(
-            f"{table.name} has a station, {columns.quoted([columns['station']])}, in its header "
-            "row. Give it the headers station and entries, and each station its own rows."
-        )
-    columns.by_cells("tap", columns.holds_taps)
-    spans = {
-        place: span
-        for place in columns.spare()
-        if (span := parse_span(table.columns[place]))
-        and not (table.columns[place] == str(place + 1) and table.is_empty(place).all())
-    }
-    if len(spans) > 1 and not {side, "time", "hour"} & set(columns.places):
-        columns.by_header("total")
-        columns.by_header("date")
-        columns.by_cells("date", columns.holds_days)
-        return columns, spans
-    columns.by_header(side)
-    if side not in columns and columns.named(HEADERS[other][0]):
-        columns.require(side)
-    columns.by_header(side, like="passengers")
-    columns.require(side, why="A wide table has times such as 7:00-8:00 as its headers. ")
-    guess_times(columns)
-    guess_end(columns)
-    return columns, {}
-
-
-def _row_ends(name: str, start_s: Ints, end_s: Ints, kept: Bools, interval_s: int | None) -> Ints:
-    if (end_s[kept] == OPEN).any():
-        length_s = interval_s or require_length_s(name, spacing_s(start_s[kept]))
-        return np.where(end_s == OPEN, start_s + length_s, end_s)
-    if interval_s:
-        raise InputError(f"{name} has its own intervals, or none. Leave out --interval.")
-    return end_s
-
-
-def _header_intervals(
-    name: str, spans: list[tuple[int, int]], interval_s: int | None
-) -> tuple[Ints, Ints]:
-    start_s, end_s = np.array(spans, dtype=np.int64).T
-    closed = (start_s != OPEN) & (end_s != OPEN)
-    if closed.any():
-        length_s = interval_s or int(np.median((end_s - start_s)[closed]))
+    station, passengers, size = station[kept], ledger.passengers[kept], len(names.stations)
+    start_s, end_s = (arrays[key][kept].astype(np.int64) for key in ("start_s", "end_s"))
+    profile = read_profile(ledger.name, when.timed, reading) if side == "entries" else None
+    if profile:
+        counts = Counts(np.bincount(station, passengers, size)[:, None] * profile[2], *profile[:2])
+    elif reading.counters:
+        counts = _on_one_grid(station, passengers, start_s, end_s, size, reading.interval_s)
     else:
-        length_s = interval_s or require_length_s(name, spacing_s(start_s[start_s != OPEN]))
-    start_s = np.where(start_s == OPEN, np.maximum(end_s - length_s, 0), start_s)
-    end_s = np.where(end_s == OPEN, start_s + length_s, end_s)
-    # Columns that run on from the evening into the small hours are the same day's night.
-    falls = [i for i, (a, b) in enumerate(pairwise(start_s), 1) if b < a]
-    if len(falls) == 1 and start_s[falls[0] - 1] >= 18 * HOUR_S and end_s[-1] <= 6 * HOUR_S:
-        start_s[falls[0] :] += DAY_S
-        end_s[falls[0] :] += DAY_S
-    return start_s, end_s
+        if when.clock_role:
+            start_s, end_s = _intervals(ledger.name, start_s, end_s, reading.interval_s)
+        keys, interval = np.unique(start_s * 2**32 + end_s, return_inverse=True)
+        counts = Counts(np.zeros((size, len(keys))), *np.divmod(keys, 2**32))
+        np.add.at(counts.passengers, (station, interval), passengers)
+        refuse_overlap(ledger.name, counts.start_s, counts.end_s)
+
+    forms = {None: "long" if when.timed else "daily", "time": "wide"}
+    account = records.account(forms.get(records.layout.across, f"{records.layout.across}s"), date)
+    account |= {"day_passengers": day_passengers, "respelled": matches.respelled}
+    return Gates(counts, account, records.layout.paired or OTHER_SIDE[side] in ledger.dropped)
+
+
+def _intervals(name: str, start_s: Ints, end_s: Ints, interval_s: int | None) -> tuple[Ints, Ints]:
+    """Rows with no end last until the next start. Moments, as of each train's call, are binned."""
+    if (end_s != OPEN).all():
+        if interval_s:
+            raise InputError(f"{name} has its own intervals. Leave out --interval.")
+        return start_s, end_s
+    step_s = spacing_s(start_s)
+    scattered = step_s and 2 * len(np.unique(start_s)) < np.ptp(start_s) / step_s
+    if 0 < step_s < (interval_s or FINEST_COUNT_S * bool(scattered)) and (end_s == OPEN).all():
+        length_s = interval_s or DEFAULT_INTERVAL_S
+        start_s = start_s // length_s * length_s
+    else:
+        length_s = interval_s or require_length_s(name, step_s)
+    return start_s, np.where(end_s == OPEN, start_s + length_s, end_s)
+
+
+def _on_one_grid(
+    station: Ints, passengers: Floats, start_s: Ints, end_s: Ints, size: int, step_s: int | None
+) -> Counts:
+    """Share counts evenly over intervals that all stations have in common.
+
+    These lie between the times of all readings, or are hours if readings come at odd times.
+    """
+    times_s = np.unique([start_s, end_s])
+    edges_s = times_s
+    if step_s or (times_s % FINEST_COUNT_S).any():
+        step_s = step_s or HOUR_S
+        edges_s = np.arange(times_s[0] // step_s, -(-times_s[-1] // step_s) + 1) * step_s
+    change = np.zeros((size, len(times_s)))  # in riders a second
+    for sign, time_s in ((1, start_s), (-1, end_s)):
+        cells = station, np.searchsorted(times_s, time_s)
+        np.add.at(change, cells, sign * passengers / (end_s - start_s))
+    so_far = (change.cumsum(1)[:, :-1] * np.diff(times_s)).cumsum(1)
+    shared = np.diff([np.interp(edges_s, times_s, np.r_[0, each]) for each in so_far])
+    return Counts(shared.round(8).clip(min=0), edges_s[:-1], edges_s[1:])
 
 
 def _check_stations(
@@ -204,52 +127,3 @@ def _check_stations(
             "gate of this one there. Add them to the interchange's counts if you know them.",
             stacklevel=4,
         )
-
-
-def _check_cells(table: Table, columns: Columns, places: list[int], sums: Floats) -> None:
-    if "total" in columns:
-        total = columns["total"]
-        wrong = ~table.is_empty(total) & (np.abs(_counted(table, total) - sums) > 0.5)
-        problem = (
-            f"is not the sum of the row's counts, {sums[wrong.argmax()]:,.10g}. Check the row and "
-            "the headers of its intervals, or leave the total out with --column total=."
-        )
-        table.refuse(wrong, total, problem)
-        return
-    empty = np.stack([table.is_empty(place) for place in places], axis=1)
-    if empty.any():
-        warnings.warn(
-            f"{table.where(int(empty.any(1).argmax()))}: a count is empty, and is taken as 0. "
-            f"Such cells: {empty.sum():,}.",
-            stacklevel=4,
-        )
-    unread = [i for i in columns.spare() if i not in places and columns.holds_numbers(i)]
-    if len(places) > 1 and unread:
-        warnings.warn(
-            f"{table.name}: {columns.quoted(unread)} is no interval of the day, and is not read.",
-            stacklevel=4,
-        )
-
-
-def _warn_of_repeats(
-    table: Table, columns: Columns, places: list[int], name: Ints, start_s: Ints
-) -> None:
-    """Rows for several gates or tickets add up. Those for several days or times must not."""
-    _, firsts = np.unique(name * 2**32 + start_s, return_index=True)
-    if len(firsts) < len(table):
-        repeat = int(np.setdiff1d(np.arange(len(table)), firsts)[0])
-        varied = [i for i in columns.spare() if i not in places and len(table.labels(i)[1]) > 1]
-        hint = f" If one of {columns.quoted(varied)} is a date or a time, name it with --column."
-        warnings.warn(
-            f"{table.where(repeat)} repeats an earlier row's station and time. Such rows are "
-            f"added up.{hint if varied else ''}",
-            stacklevel=4,
-        )
-
-
-def _counted(table: Table, place: int) -> Floats:
-    """A column of counts. An empty cell is nobody."""
-    passengers = table.numbers(place, minimum=0, empty=0)
-    problem = f"is above the limit of {limits.MAX_PASSENGERS:,.0f}. Check the cell."
-    table.refuse(passengers > limits.MAX_PASSENGERS, place, problem)
-    return passengers

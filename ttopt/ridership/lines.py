@@ -65,6 +65,7 @@ class Matches:
 
     respelled: dict[str, str]  # the file's name -> the station
     unknown: dict[str, tuple[int, int]]  # name -> its count of rows and first row; commonest first
+    unit: str
 
     def describe_unknown(self, missing: Sequence[str], most: int = 5) -> str:
         """Lines with the names nearest to `missing` stations, and with the `most` commonest."""
@@ -78,7 +79,7 @@ class Matches:
         listed = list(dict.fromkeys([*hints, *names[:most]]))
         lines = [
             f"\n  row {self.unknown[name][1]}: {shown(name)}, in {self.unknown[name][0]:,} "
-            f"{'rows' if self.unknown[name][0] > 1 else 'row'}.{hints.get(name, '')}"
+            f"{self.unit}{'s' * (self.unknown[name][0] > 1)}.{hints.get(name, '')}"
             for name in listed
         ]
         rest = len(names) - len(listed)
@@ -104,7 +105,12 @@ def match_names(
     found = {texts[i]: names.stations[places[i]] for i in seen if places[i] >= 0}
     matches = Matches(
         {text: station for text, station in found.items() if text != station},
-        {texts[i]: (int(count[i]), int(first_row[i])) for i in seen if places[i] == UNKNOWN},
+        {
+            texts[i]: (int(count[i]) // ledger.per_unit, int(first_row[i]))
+            for i in seen
+            if places[i] == UNKNOWN
+        },
+        ledger.unit,
     )
     return [places[column] for column in columns], matches
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 UNKNOWN, BLANK = -1, -2
 HIDDEN = "(hidden: it could be a card number)"
-_CODE = re.compile(r"^\d+\s*[-_:]\s*(?=\D)")
+_CODE = re.compile(r"^(\d+\s*[-_:]|\(\d+\))\s*(?=\D)|(?<=\D)\(\d+\)$")
 _NO_STATION = {"", "unfinished", "unstarted", "notapplicable", "unknown", "null", "none", "na"}
 _CARD_LIKE = re.compile(r"(\d[ -]?){5,}|\b(?=[a-z]*\d)[0-9a-z]{8,}\b", re.IGNORECASE)
 
@@ -25,7 +25,7 @@ def fold(text: str) -> str:
 
 
 def bare(name: str) -> str:
-    """A folded name without a leading code, as in `11-Central`."""
+    """A folded name without its code, as in `11-Central` or `Central (11)`."""
     return fold(_CODE.sub("", name))
 
 
@@ -43,6 +43,7 @@ class Names:
         self.stations = stations
         self._exact = {name: place for place, name in enumerate(stations)}
         self._exact |= {alias: self._exact[name] for alias, name in aliases.items()}
+        self.spellings = tuple(self._exact)
         self._folded: dict[str, int] = {}
         for name, place in self._exact.items():
             if self._folded.setdefault(fold(name), place) != place:
@@ -52,7 +53,7 @@ class Names:
     def find(self, names: Sequence[str]) -> list[int]:
         """Each name's place among the stations, or UNKNOWN, or BLANK.
 
-        A leading code is ignored unless it is all that tells two names apart.
+        A code is ignored unless it is all that tells two names apart.
         """
         spellings = Counter({fold(name): bare(name) for name in names}.values())
         places = []

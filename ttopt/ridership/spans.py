@@ -5,22 +5,33 @@ import unicodedata
 
 import numpy as np
 
+from ttopt.errors import InputError
 from ttopt.model.arrays import Ints
+from ttopt.model.clock import clock
 from ttopt.tables.times import DAY_S, parse_clock
 
 HOUR_S = 3600
 OPEN = -1  # a start or end that is not given
-_UNIT = re.compile(r"(?<![a-z])(hours?|hrs?|uhr|h(?!\d\d\b)|^h)(?![a-z])\.?|[时時시点]")
+_UNIT = re.compile(r"(?<![a-z])(hours?|hrs?|uhr|h(?!\d\d\b)|^h)(?![a-z])\.?|시간대|[时時시点]")
 _BETWEEN = re.compile(r" ?(?:[-–\u2014~至]|(?<![a-z])(?:to|until|bis)(?![a-z])) ?")
 _FIRST = re.compile(r"first( train)?|open(ing)?|start")
 _LAST = re.compile(r"last( train)?|clos(e|ing)|end")
+_OPEN_FORMS = (
+    (r"^after (.*)", r"\1-last"),
+    (r"^before ", "first-"),
+    (r"^(?:- |~ ?)", "first-"),
+    (r"(.+?) ?(?:이전|以前)$", r"first-\1"),
+    (r" ?(?:[-+~]|이후|以后|以降)$", "-last"),
+)
 
 
 def parse_span(text: str) -> tuple[int, int] | None:
     """Start and end in seconds, of which one may be OPEN; None if the text is no interval."""
     plain = unicodedata.normalize("NFKC", text).lower().replace("_", " ")
     plain = " ".join(_UNIT.sub("", re.sub(r"^h(?=\d)", "", plain)).split())
-    plain = re.sub(r"^after (.*)", r"\1-last", re.sub(r"^before ", "first-", plain))
+    plain = plain.strip("()[] ")
+    for pattern, meaning in _OPEN_FORMS:
+        plain = re.sub(pattern, meaning, plain)
     first, *rest = _BETWEEN.split(plain)
     if not rest:
         start_s = _time_s(first)
@@ -49,10 +60,21 @@ def spacing_s(starts_s: Ints) -> int:
     return int(np.gcd.reduce(np.diff(np.unique(starts_s)), initial=0))
 
 
+def refuse_overlap(name: str, start_s: Ints, end_s: Ints) -> None:
+    order = np.argsort(start_s, kind="stable")
+    start_s, end_s = start_s[order], end_s[order]
+    for i in np.flatnonzero(start_s[1:] < end_s[:-1])[:1]:
+        one, other = (f"{clock(start_s[j])}-{clock(end_s[j])}" for j in (i, i + 1))
+        raise InputError(
+            f"{name}: the intervals {one} and {other} overlap, so passengers would count twice. "
+            "Leave out any subtotals, and give all stations the same intervals."
+        )
+
+
 def _time_s(text: str) -> int | None:
     if re.fullmatch(r"[0-2]?\d(\.0+)?", text):
         return int(float(text)) * HOUR_S
     try:
-        return parse_clock(re.sub(r"^([0-2]\d)([0-5]\d)$", r"\1:\2", text))
+        return parse_clock(re.sub(r"^([0-2]?\d)([0-5]\d)$", r"\1:\2", text))
     except ValueError:
         return None

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -12,8 +12,9 @@ import numpy as np
 from ttopt.errors import InputError
 from ttopt.model.arrays import Bools
 from ttopt.model.demand import Demand
-from ttopt.ridership.binning import add_up, row_length_s, warn_of_gaps
-from ttopt.ridership.columns import HEADERS, Columns
+from ttopt.ridership.binning import DEFAULT_INTERVAL_S, add_up, row_length_s, warn_of_gaps
+from ttopt.ridership.columns import Columns
+from ttopt.ridership.counters import between_readings
 from ttopt.ridership.lines import (
     HOW_TO_ALIAS,
     STOP_S,
@@ -25,15 +26,18 @@ from ttopt.ridership.lines import (
 from ttopt.ridership.names import BLANK, UNKNOWN
 from ttopt.ridership.network import NO_LEG, legs_on
 from ttopt.ridership.pairing import pair_taps
-from ttopt.ridership.records import NOT_A_TAP, Records, read_records
+from ttopt.ridership.profile import read_profile
+from ttopt.ridership.reader import read_records
+from ttopt.ridership.reading import Reading
+from ttopt.ridership.records import NOT_A_TAP, Records
 from ttopt.ridership.result import Imported
 from ttopt.ridership.spans import OPEN
-from ttopt.ridership.when import THE_ONLY_DAY, DayOptions
-from ttopt.tables import ReadOptions, header_key
+from ttopt.ridership.splits import doubt_splits
+from ttopt.ridership.words import HEADERS
+from ttopt.tables import header_key
 from ttopt.tables.times import DAY_S
 
 TimeIs = Literal["entry", "exit"]
-_DEFAULT_INTERVAL_S = 900
 _SHIFT_STEP_S = 300  # counts are moved by multiples of this, so that their rows still add up
 
 
@@ -53,35 +57,38 @@ class _Trips:
 def import_demand(
     path: Path,
     stations: Path,
+    reading: Reading,
     *,
     other_lines: Sequence[Path] = (),
-    aliases: Path | None = None,
-    columns: Mapping[str, str] | None = None,
-    tap_in: str | None = None,
     time_is: TimeIs | None = None,
-    interval_s: int | None = None,
     gate_times: bool = False,
-    days: DayOptions = THE_ONLY_DAY,
-    options: ReadOptions = ReadOptions(),
 ) -> Imported:
     """One day's demand on the line in `stations`, with an account of every row of `path`.
 
     Trips to and from `other_lines` are cut to their leg on this line. Unless `gate_times` is set,
     the leg's time is moved by what the trip spends on those lines.
     """
-    network = read_network(stations, other_lines, aliases, options)
-    records = read_records(path, network.names, columns or {}, tap_in, days, options)
-    ledger, arrays = records.ledger, records.arrays
-    taps = "tap" in records.columns
-    stated = _time_is(records.columns, time_is)
-    trips, date = _day_trips(records, tap_in)
+    network = read_network(stations, other_lines, reading.aliases, reading.options)
+    records = read_records(path, "passengers", network.names, reading)
+    if reading.counters:
+        records = between_readings(records, network.names)
+    ledger, arrays, taps, interval_s = (
+        records.ledger,
+        records.arrays,
+        records.taps,
+        reading.interval_s,
+    )
+    profile = read_profile(ledger.name, records.when.timed, reading)
+    stated = _time_is(records.columns, time_is) or ("entry" if profile else None)
+    trips, date = _day_trips(records, reading.tap_in)
     day_passengers = float(ledger.passengers.sum(where=ledger.kept))
 
     def drop(reason: str, chosen: Bools) -> None:
         ledger.drop(reason, trips.rows(chosen, len(ledger.rows)))
 
-    ends = [arrays.pop(role) for role in (["station"] if taps else ["origin", "destination"])]
-    places, matches = match_names(network.names, records.names, ends, ledger, ledger.kept)
+    roles = ["station"] if taps else ["origin", "destination"]
+    ends = [arrays[role] if records.comparable else arrays.pop(role) for role in roles]
+    places, matches = match_names(network.names, list(records.names), ends, ledger, ledger.kept)
     origin, destination = places[0][trips.first], places[-1][trips.last]
     del ends, places
     drop("no origin or no destination", (origin == BLANK) | (destination == BLANK))
@@ -92,13 +99,21 @@ def import_demand(
     drop("does not ride the line", (legs.board == NO_LEG)[origin, destination])
     kept = ledger.kept[trips.first]
     _check_stations(records, network, matches, origin, destination, kept)
+    if records.comparable:
+        doubt_splits(records, ledger.kept, reading)
 
     row, origin, destination = trips.first[kept], origin[kept], destination[kept]
     passengers = np.ones(len(row)) if taps else ledger.passengers[row]
     start_s, end_s = arrays["start_s"][row], arrays["end_s"][row]
-    length_s = row_length_s(records.columns, start_s, end_s, interval_s)
-    if length_s:
-        end_s = np.where(end_s == OPEN, start_s + length_s, end_s)
+    if records.layout.across != "time":
+        length_s = row_length_s(
+            records.columns, bool(records.layout.places), start_s, end_s, interval_s
+        )
+        end_s = np.where(end_s == OPEN, start_s + length_s, end_s) if length_s else end_s
+    if profile:
+        start_s, end_s = (np.tile(times_s, len(row)) for times_s in profile[:2])
+        origin, destination = origin.repeat(len(profile[2])), destination.repeat(len(profile[2]))
+        passengers = np.outer(passengers, profile[2]).ravel()
     warn_of_gaps(ledger.name, start_s, end_s, passengers)
     shift_s = (-legs.after_s if stated == "exit" else legs.before_s) * (not gate_times)
     if (end_s != OPEN).all():
@@ -106,7 +121,7 @@ def import_demand(
         moved_s = np.maximum(shift_s[origin, destination], -start_s)
         start_s, end_s = start_s + moved_s, end_s + moved_s
     else:
-        step_s = interval_s or _DEFAULT_INTERVAL_S
+        step_s = interval_s or DEFAULT_INTERVAL_S
         start_s = np.maximum(start_s + shift_s[origin, destination], 0) // step_s * step_s
         end_s = start_s + step_s
     own = len(network.line.stations)
@@ -126,11 +141,9 @@ def import_demand(
             f"routed and timed at {STOP_S} s from one station to the next there.",
             stacklevel=2,
         )
+    form = "taps" if taps else "counts" if records.layout.places else "trips"
     summary: dict[str, Any] = {
-        "form": "taps" if taps else "counts" if "passengers" in records.columns else "trips",
-        "columns": records.columns.summary(),
-        "date": date,
-        **ledger.summary(),
+        **records.account(form, date),
         "day_passengers": day_passengers,
         "transfers": transfers,
         "time_is": stated or "entry",
@@ -146,6 +159,8 @@ def _time_is(columns: Columns, told: TimeIs | None) -> TimeIs | None:
             raise InputError("A trip takes the time of its tap in. Leave out --time-is exit.")
         return "entry"
     role = "time" if "time" in columns else "hour"
+    if role not in columns:
+        return told
     header = header_key(columns.header(role))
     by_header: TimeIs | None = None
     if re.fullmatch(HEADERS[role][-1], header):

@@ -2,15 +2,16 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
 from ttopt.errors import InputError
 from ttopt.model.arrays import Bools, Ints
-from ttopt.ridership.columns import HEADERS, Columns
+from ttopt.ridership.columns import Columns
+from ttopt.ridership.layout import Layout
 from ttopt.ridership.ledger import Ledger
 from ttopt.ridership.names import fold, shown
+from ttopt.ridership.reading import Reading
 from ttopt.ridership.spans import HOUR_S, OPEN, close, parse_span
 from ttopt.tables import AmbiguousDateError, Table, header_key
 from ttopt.tables.times import DAY_S, parse_clock
@@ -20,58 +21,25 @@ _EPOCH = dt.date(1970, 1, 1)
 _LABEL_GAP = 10  # days such as "Wed" are numbered this far apart, so that no trip joins two
 
 
-@dataclass(frozen=True)
-class DayOptions:
-    date: str | None = None  # YYYY-MM-DD, or a day as the file names it, such as "Wed"
-    day_starts: str = "0:00"  # earlier times belong to the day before, as 24:00 and later
-    day_first: bool | None = None  # whether 01/02/2025 is in February
-
-
-THE_ONLY_DAY = DayOptions()
-
-
-def guess_times(columns: Columns) -> None:
-    """Find the columns of the date and the time, as far as there are any."""
-    # The time of entry, or of nothing in particular, comes before an hour; that of exit after.
-    preferred = columns.named("|".join(HEADERS["time"][:2]))
-    if "hour" not in columns and any(map(columns.holds_times, preferred)):
-        columns.by_header("time", columns.holds_times)
-    if "time" not in columns:
-        columns.by_header("hour", lambda i: columns.share(i, parse_span) >= 0.5)
-    if "hour" in columns:
-        columns.by_header("minute", columns.holds_numbers)
-    else:
-        columns.by_header("time", columns.holds_times)
-        columns.by_cells("time", columns.holds_times)
-    if "time" in columns and columns.time_kind(columns["time"]) == "stamp":
-        columns.places.pop("date", None)
-    else:
-        columns.by_header("date", lambda i: columns.share(i, bool) > 0)
-        columns.by_cells("date", columns.holds_days)
-
-
-def guess_end(columns: Columns) -> None:
-    """Find where the intervals of a table of counts end, if it says."""
-    if "time" not in columns:
-        return
-    if re.fullmatch(HEADERS["end"][0], header_key(columns.header("time"))):
-        raise InputError(
-            f'{columns.table.name} gives only where its intervals end, in "{columns.header("time")}'
-            '". Add a column with their starts.'
-        )
-    columns.by_header("end", lambda i: columns.time_kind(i) in ("clock", "stamp", "date"))
-
-
 class When:
     """Reads days and times from the chunks of one file. A day is a number; 0 if there are none."""
 
-    def __init__(self, columns: Columns, options: DayOptions) -> None:
-        self.columns, self.options = columns, options
+    def __init__(self, columns: Columns, layout: Layout, options: Reading) -> None:
+        self.columns, self.layout, self.options = columns, layout, options
         self.name = columns.table.name
         self.clock_role = next((role for role in ("time", "hour") if role in columns), None)
         self.kind = columns.time_kind(columns[self.clock_role]) if self.clock_role else None
         self.day_role = "time" if self.kind == "stamp" else "date" if "date" in columns else None
         self.dated = self.day_role is not None and columns.holds_dates(columns[self.day_role])
+        self.timed = self.clock_role is not None or layout.across == "time"
+        self._header_days = None
+        if layout.across == "date":
+            self.day_role, self.dated = "header", True
+            self._header_days = self._stamps(layout.labels_table(columns.table), 0)[0] // DAY_S
+        self._odd = {
+            role: role in columns and columns.holds_odd_times(columns[role])
+            for role in ("time", "hour", "end")
+        }
         self.seen: set[int] = set()
         self._labels: dict[str, tuple[int, str]] = {}
         self._parts = self._parts_of_hour() if "minute" in columns else (60, 0)
@@ -92,13 +60,22 @@ class When:
                 )
 
     def read(self, table: Table) -> tuple[Ints, Ints, Ints, Bools]:
-        """Each row's day, start and end (or OPEN), and whether any of them is unreadable."""
+        """Each count's day, start and end (or OPEN), and whether any of them is unreadable."""
+        day, start_s, end_s, bad = map(self.layout.by_row, self._rows(table))
+        if self._header_days is not None:
+            day = day + self.layout.by_column(self._header_days, table)
+        if self.layout.across == "time":  # a row is one day of service, so its date stays
+            start_s, end_s = (self.layout.by_column(x, table) for x in self.layout.spans_s)
+            _, start_s, end_s = self._to_service_day(day, start_s, end_s)
+        return day, start_s, end_s, bad
+
+    def _rows(self, table: Table) -> tuple[Ints, Ints, Ints, Bools]:
         if self.clock_role is None:  # the row is of a whole day
             day, bad = self._days(table)
             return day, np.zeros_like(day), np.zeros_like(day), bad
         if self.kind == "stamp":
             end_s = np.full(len(table), OPEN)
-            seconds, bad = self._stamps(table, "time")
+            seconds, bad = self._stamps(table, self.columns["time"], timed=True)
             day, start_s = np.divmod(seconds, DAY_S)
         else:
             day, bad = self._days(table)
@@ -109,10 +86,10 @@ class When:
             end_s = close(start_s, end_s)
             bad = bad | bad_end
         bad = bad | ((end_s != OPEN) & (end_s <= start_s))
-        day, start_s, end_s = self.to_service_day(day, start_s, end_s)
+        day, start_s, end_s = self._to_service_day(day, start_s, end_s)
         return day, start_s, end_s, bad
 
-    def to_service_day(self, day: Ints, start_s: Ints, end_s: Ints) -> tuple[Ints, Ints, Ints]:
+    def _to_service_day(self, day: Ints, start_s: Ints, end_s: Ints) -> tuple[Ints, Ints, Ints]:
         """Move times before the day's start past 24:00, and calendar dates back with them."""
         early = start_s < self.day_starts_s
         header = header_key(self.columns.header("date")) if "date" in self.columns else ""
@@ -153,17 +130,20 @@ class When:
         cells = ", ".join(
             f"{role} {shown(table.cells(self.columns[role])[index].as_py())}" for role in roles
         )
+        named = self.options.named_periods or (self.clock_role and self.kind is None)
         return (
             f"{table.where(index)}: cannot read {cells}. Write dates as YYYY-MM-DD, times as H:MM "
             f"or H:MM:SS{', and each end after its start' if 'end' in roles else ''}."
+            + (" Give each named period's times with --period NAME=H:MM-H:MM." if named else "")
         )
 
     def _days(self, table: Table) -> tuple[Ints, Bools]:
-        if self.day_role is None:
+        if self.day_role in (None, "header"):
             return np.zeros(len(table), dtype=np.int64), np.zeros(len(table), dtype=np.bool_)
         if self.dated:
             codes, _ = table.labels(self.columns["date"])  # few, so each is read only once
-            seconds, bad = self._stamps(table.take(np.unique(codes, return_index=True)[1]), "date")
+            firsts = table.take(np.unique(codes, return_index=True)[1])
+            seconds, bad = self._stamps(firsts, self.columns["date"])
             return seconds[codes] // DAY_S, bad[codes]
         codes, texts = table.labels(self.columns["date"])
         days = np.array([self._label(text) for text in texts], dtype=np.int64)
@@ -171,34 +151,51 @@ class When:
 
     def _times(self, table: Table) -> tuple[Ints, Ints, Bools]:
         assert self.clock_role is not None
-        place = self.columns[self.clock_role]
-        if self.clock_role == "time" and self.kind != "span":
-            start_s, bad = table.try_clocks(place)
+        moments = self.clock_role == "time" and self.kind != "span"
+        if moments and not self._odd["time"] and not self.options.named_periods:
+            start_s, bad = table.try_clocks(self.columns["time"])
             return start_s, np.full(len(table), OPEN), bad
-        codes, texts = table.labels(place)
-        spans = [parse_span(text) or (OPEN, OPEN) for text in texts]
-        start_s, end_s = np.array(spans, dtype=np.int64).reshape(-1, 2)[codes].T
+        start_s, end_s = self._spans(table, self.clock_role)
         bad = (start_s == OPEN) & (end_s == OPEN)
         if "minute" in self.columns:
             (count, first), (part, _) = self._parts, table.try_numbers(self.columns["minute"])
             bad |= ~np.isin(part - first, np.arange(count))
             start_s = start_s + np.where(bad, 0, part - first).astype(np.int64) * HOUR_S // count
             return start_s, start_s + HOUR_S // count if count < 60 else end_s, bad
-        if self.kind == "clock":
+        if (
+            self.kind == "clock"
+            or self._odd["time"]
+            or (self._odd["hour"] and (start_s[~bad] % HOUR_S).any())
+        ):
             return start_s, end_s, bad
         start_s = np.where(start_s == OPEN, np.maximum(end_s - HOUR_S, 0), start_s)
         return start_s, np.where(end_s == OPEN, start_s + HOUR_S, end_s), bad
 
+    def _spans(self, table: Table, role: str) -> Ints:
+        """Starts and ends [2, rows]. Both are OPEN where a cell is unreadable."""
+        codes, texts = table.labels(self.columns[role])
+        named = self.options.named_periods
+        if named and role != "end":  # beside named periods, a bare 3 is no hour but a name
+            spans = [
+                named.get(fold(x)) or (None if x.isdecimal() else parse_span(x)) for x in texts
+            ]
+        else:
+            spans = [parse_span(x.zfill(4) if x and self._odd[role] else x) for x in texts]
+        return np.array([x or (OPEN, OPEN) for x in spans], dtype=np.int64).reshape(-1, 2)[codes].T
+
     def _ends(self, table: Table, day: Ints) -> tuple[Ints, Bools]:
         if self.kind == "stamp" and self.columns.time_kind(self.columns["end"]) != "clock":
-            seconds, bad = self._stamps(table, "end")
+            seconds, bad = self._stamps(table, self.columns["end"], timed=True)
             return seconds - day * DAY_S, bad
+        if self._odd["end"]:
+            end_s = self._spans(table, "end")[0]
+            return end_s, end_s == OPEN
         return table.try_clocks(self.columns["end"])
 
-    def _stamps(self, table: Table, role: str) -> tuple[Ints, Bools]:
-        read = table.try_dates if role == "date" else table.try_datetimes
+    def _stamps(self, table: Table, place: int, timed: bool = False) -> tuple[Ints, Bools]:
+        read = table.try_datetimes if timed else table.try_dates
         try:
-            stamps, bad = read(self.columns[role], day_first=self.options.day_first)
+            stamps, bad = read(place, day_first=self.options.day_first)
         except AmbiguousDateError as error:
             doubt = str(error).partition(" Write ")[0]
             raise InputError(f"{doubt} Add --day-first or --month-first.") from None
@@ -247,9 +244,9 @@ class When:
 
     def _describe(self, days: list[int]) -> str:
         assert self.day_role is not None
+        place = self.columns.places.get(self.day_role)
+        where = "its header" if place is None else f"column {self.columns.quoted([place])}"
         names = [self._day_name(day) for day in (days if len(days) < 8 else [days[0], days[-1]])]
-        return (
-            f"{len(days):,} {'day' if len(days) == 1 else 'days'} in column "
-            f"{self.columns.quoted([self.columns[self.day_role]])}: "
-            + (", " if len(days) < 8 else " to ").join(names)
-        )
+        return f"{len(days):,} {'day' if len(days) == 1 else 'days'} in {where}: " + (
+            ", " if len(days) < 8 else " to "
+        ).join(names)

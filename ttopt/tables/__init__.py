@@ -12,7 +12,7 @@ Nothing here imports torch.
 
 from ttopt.tables.dates import AmbiguousDateError
 from ttopt.tables.options import ReadOptions
-from ttopt.tables.read import read_chunks, read_table
+from ttopt.tables.read import joined, read_chunks, read_table
 from ttopt.tables.table import Table
 from ttopt.tables.text import clean_text, header_key, quote
 from ttopt.tables.write import write_table
@@ -23,6 +23,7 @@ __all__ = [
     "Table",
     "clean_text",
     "header_key",
+    "joined",
     "quote",
     "read_chunks",
     "read_table",

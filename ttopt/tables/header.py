@@ -14,7 +14,9 @@ _KINDS = re.compile(
 )
 
 
-def find_header(head: list[list[str]], expect: Collection[str], certain: bool) -> int | None:
+def find_header(
+    head: list[list[str]], expect: Collection[str], certain: bool, known: Collection[str] = ()
+) -> int | None:
     """The header's index in these rows, none of them empty. Titles may lie above it.
 
     Unless it is `certain` that there is a header, None says that the rows are all data.
@@ -22,15 +24,23 @@ def find_header(head: list[list[str]], expect: Collection[str], certain: bool) -
     keys = set(map(header_key, expect))
     counts = [sum(map(bool, row)) for row in head]
     usual = median_high(counts[len(counts) // 2 :])
-    if keys:
-        matches = [len(keys.intersection(map(header_key, filter(None, row)))) for row in head]
-        best = max(range(len(head)), key=lambda i: (matches[i], min(counts[i], usual)))
-        if matches[best] and (certain or not _is_data(head, best)):
-            return best
+    names = set(map(header_key, known))
+    for index in range(len(head) - 1) if names else ():
+        if _names_columns(head, index, names):
+            return index
     # The corner of a matrix, and the header of a column of row numbers, are often empty.
     first = next(i for i, row in enumerate(head) if counts[i] + (not row[0]) >= usual)
     while _is_preamble(head, first):
         first += 1
+    if keys:
+        matches = [len(keys.intersection(map(header_key, filter(None, row)))) for row in head]
+        best = max(range(len(head)), key=lambda i: (matches[i], min(counts[i], usual)))
+        # One expected word in a row of numbers may be a mere cell, under a header in other words.
+        under_header = first < best and not _is_data(head, first)
+        if matches[best] > 1 or (
+            matches[best] and (not _is_data(head, best) or (certain and not under_header))
+        ):
+            return best
     if not _is_data(head, first):
         return first
     for above in reversed(range(first)):  # a header that leaves some columns unnamed
@@ -44,6 +54,17 @@ def find_header(head: list[list[str]], expect: Collection[str], certain: bool) -
 def _kind(cell: str) -> str | None:
     found = _KINDS.fullmatch(cell)
     return found.lastgroup if found else None
+
+
+def _names_columns(head: list[list[str]], index: int, names: set[str]) -> bool:
+    """Whether several of these names stand in a row with numbers below them, as in a matrix."""
+    row = head[index]
+    places = [i for i, cell in enumerate(row) if not _kind(cell) and header_key(cell) in names]
+    if len(places) <= max(1, sum(map(bool, map(_kind, row)))):
+        return False
+    below = [each[i] for each in head[index + 1 : index + 4] for i in places if i < len(each)]
+    numbers = sum(_kind(cell) == "number" and cell not in names for cell in below)
+    return 2 * numbers > sum(cell not in ("", "-") for cell in below)
 
 
 def _is_preamble(head: list[list[str]], index: int) -> bool:

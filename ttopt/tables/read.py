@@ -2,7 +2,7 @@
 
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import chain
@@ -40,13 +40,18 @@ def read_table(
     name: what messages call the file. Default: the path.
     expect: headers that the table may have. They tell the header row from titles, and the right
         sheet from the others. None is required: see Table.require.
-    known: texts that cells may hold, such as the line's stations. They identify a code page.
+    known: texts that cells may hold, such as the line's stations. They identify a code page,
+        and a header that is made of them.
     header: True if there is a header row, False if there is none, None to tell from the rows.
     ragged: let rows have more cells than the header, as they always may without one. Shorter rows
         are always filled up with empty cells.
     """
     size = (limits.MAX_TABLE_ROWS, limits.MAX_UNPACKED_BYTES)
-    chunks = list(_read(source, options, name, expect, known, header, ragged, *size))
+    return joined(list(_read(source, options, name, expect, known, header, ragged, *size)))
+
+
+def joined(chunks: Sequence[Table]) -> Table:
+    """Chunks of one file as one table."""
     last = chunks[-1]  # the widest
     if len(chunks) == 1:
         return last
@@ -93,11 +98,12 @@ def _read(
     source = Source(name, options.decimal)
     with _explained(content, name), ExitStack() as stack:
         kind, file = unpack(content, name, max_bytes, stack)
-        headers = None
+        headings = None
         if kind == "parquet":
             from ttopt.tables.parquet import read_parquet
 
             headers, source.stored_columns, grids = read_parquet(file, name, max_rows)
+            headings = [headers]
         elif kind == "workbook":
             from ttopt.tables.workbook import read_sheet
 
@@ -107,9 +113,9 @@ def _read(
             texts = decode(blocks(file, name, max_bytes), name, options.encoding, known)
             source.separator, grids = split(texts, name, expect)
         grids = _with_content(grids, name, max_rows)
-        if headers is None:
-            headers, grids = _take_header(grids, source.name, expect, header)
-        yield from _tables(grids, source, headers, ragged or not headers)
+        if headings is None:
+            headings, grids = _take_header(grids, source.name, expect, known, header)
+        yield from _tables(grids, source, headings, ragged or not headings)
 
 
 @contextmanager
@@ -142,22 +148,27 @@ def _with_content(grids: Iterator[Grid], name: str, max_rows: int) -> Iterator[G
 
 
 def _take_header(
-    grids: Iterator[Grid], name: str, expect: Collection[str], header: bool | None
-) -> tuple[list[str], Iterator[Grid]]:
-    """The headers, none if there is no header row, and the rows below."""
+    grids: Iterator[Grid],
+    name: str,
+    expect: Collection[str],
+    known: Collection[str],
+    header: bool | None,
+) -> tuple[list[list[str]], Iterator[Grid]]:
+    """The rows down to the header, none if there is no header, and the rows below."""
     first = next(grids, None)
     if first is None:
         raise InputError(f"{name} is empty. Check that it was saved with its table.")
     head = first.head()
-    index = None if header is False else find_header(head, expect, certain=bool(header))
+    index = None if header is False else find_header(head, expect, bool(header), known)
     if index is None:
         return [], chain([first], grids)
-    return head[index], chain([first.take(np.arange(index + 1, len(first.rows)))], grids)
+    return head[: index + 1], chain([first.take(np.arange(index + 1, len(first.rows)))], grids)
 
 
 def _tables(
-    grids: Iterator[Grid], source: Source, headers: list[str], ragged: bool
+    grids: Iterator[Grid], source: Source, headings: list[list[str]], ragged: bool
 ) -> Iterator[Table]:
+    headers = headings[-1] if headings else []
     width = len(headers)
     nothing = np.zeros(0, dtype=np.int64)
     for grid in chain([next(grids, Grid([], nothing, nothing))], grids):
@@ -172,7 +183,9 @@ def _tables(
                 )
         columns = _column_names([*headers, *[""] * (width - len(headers))])
         raw = _widen(grid.columns[:width], width, len(grid.rows))
-        yield Table(source, columns, grid.rows, bool(headers), tuple(raw))
+        yield Table(
+            source, columns, grid.rows, bool(headers), tuple(raw), tuple(map(tuple, headings))
+        )
 
 
 def _column_names(headers: list[str]) -> tuple[str, ...]:

@@ -37,6 +37,7 @@ class Table:
     rows: Ints  # each row's number in the file, from 1, as an editor or spreadsheet shows it
     has_header: bool
     raw: tuple[pa.Array, ...] = field(repr=False)  # untrimmed: use `cells`
+    headings: tuple[tuple[str, ...], ...] = ()  # the titles, then the header with its empty cells
 
     @property
     def name(self) -> str:

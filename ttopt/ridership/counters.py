@@ -1,0 +1,134 @@
+"""From running totals to the riders between one reading and the next."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from ttopt.errors import InputError
+from ttopt.model.arrays import Bools, Floats, Ints
+from ttopt.ridership.ledger import Ledger
+from ttopt.ridership.names import Names
+from ttopt.ridership.records import ENDS, Records
+from ttopt.ridership.when import OTHER_DAY
+from ttopt.tables.times import DAY_S
+
+_GATE_RATE = 1.0  # riders a second: no single gate lets more through
+_MOST_FAULTS = 0.25  # of the readings; beyond this the counters are misunderstood
+
+
+def between_readings(records: Records, names: Names) -> Records:
+    """Each reading stands for the riders from it until the same counter's next one."""
+    arrays, ledger = records.arrays, records.ledger
+    counter, reading = arrays.pop("counter"), arrays.pop("reading")
+    day = arrays["day"].astype(np.int64)
+    time_s = day * DAY_S + arrays["start_s"]
+    if records.when.day_role is None:
+        time_s += DAY_S * _midnights(counter, time_s, reading)
+    ledger.drop("no reading", np.isnan(reading))
+    order = np.flatnonzero(ledger.kept)
+    order = order[np.lexsort((time_s[order], counter[order]))]
+    again = np.zeros(len(order), dtype=np.bool_)
+    again[1:] = (np.diff(counter[order]) == 0) & (np.diff(time_s[order]) == 0)
+    _require_apart(records, order, again & (np.diff(reading[order], prepend=0) != 0))
+    ledger.drop("a second reading at one time", _mask(order[again], ledger))
+    order = order[~again]
+    follows = (np.diff(counter[order]) == 0) & (np.diff(day[order]) <= 1)
+    first, last = order[:-1][follows], order[1:][follows]
+    if not len(first):
+        raise InputError(f"{ledger.name} has no counter with two readings. Check --counter.")
+
+    start_s, end_s = (time_s[rows] - day[first] * DAY_S for rows in (first, last))
+    riders, faults = _riders(counter[first], reading[first], reading[last], end_s - start_s)
+    whole_s, wanted = end_s - start_s, records.when.wanted
+    if wanted is not None:  # riders between two days' readings are shared by the time in each
+        opens_s, crosses = records.when.day_starts_s, day[last] > day[first]
+        into = crosses & (day[last] == wanted) & (end_s > DAY_S + opens_s)
+        out_of = crosses & (day[first] == wanted)
+        start_s = np.where(into, opens_s, start_s)
+        end_s = np.where(out_of, np.minimum(end_s, DAY_S + opens_s), end_s - DAY_S * into)
+        arrays["day"][first[into]] = wanted
+        ledger.drop(OTHER_DAY, arrays["day"] != wanted)
+    passengers = np.zeros(len(reading))
+    passengers[first] = riders * (end_s - start_s).clip(min=0) / whole_s
+    arrays["start_s"][first], arrays["end_s"][first] = start_s, end_s
+    ledger.drop("a counter's last reading", ~_mask(first[end_s > start_s], ledger))
+    for tally in ledger.dropped.values():
+        tally.passengers = None
+    _warn(records, names, faults, first, last)
+    counted = replace(ledger, passengers=passengers)
+    counted.kept = ledger.kept
+    return replace(records, ledger=counted)
+
+
+def _midnights(counter: np.ndarray, time_s: Ints, reading: Floats) -> Bools:
+    """In a file with no dates, the readings that go on after a counter's clock has passed 0:00."""
+    order = np.argsort(counter, kind="stable")
+    same = np.diff(counter[order]) == 0
+    wraps = same & (np.diff(time_s[order]) <= -DAY_S // 2) & ~(np.diff(reading[order]) < 0)
+    count = np.r_[0, wraps.cumsum()]
+    after = np.zeros(len(order), dtype=np.bool_)
+    after[order] = count > np.maximum.accumulate(count * np.r_[True, ~same])
+    return after
+
+
+def _riders(
+    counter: np.ndarray, before: Floats, after: Floats, length_s: Ints
+) -> tuple[Floats, dict[str, Bools]]:
+    """The riders of each step between two readings, and the steps at fault, by what is said."""
+    step = after - before
+    _, which = np.unique(counter, return_inverse=True)
+    restarts = after < before / 2
+    backwards = (np.bincount(which, np.sign(step) * ~restarts) < 0)[which]
+    step = np.where(backwards, -step, step)
+    # A counter may be a whole station's, so what is possible also follows from the others.
+    usual = np.quantile(np.abs(step) / length_s, 0.75, method="lower")
+    most = max(_GATE_RATE, 50 * usual) * length_s
+    reset, jumps = step < 0, step > most
+    since_reset = np.where(restarts & (after <= most), after, 0)
+    faults = {
+        "a counter runs backwards, and its fall is counted": backwards & (step > 0) & ~jumps,
+        "a counter is reset, and only the riders since then are counted, if it shows them": reset,
+        "a counter jumps by more than a gate can count, as after a reset, and is left out": jumps,
+    }
+    if len(step) >= 8 and (reset | jumps).mean() > _MOST_FAULTS:
+        raise InputError(
+            f"{(reset | jumps).mean():.0%} of the readings fall or jump. Add --counter for every "
+            "column that tells the counters apart, or leave it out if these are no running totals."
+        )
+    return np.where(reset, since_reset, np.where(jumps, 0, step)), faults
+
+
+def _require_apart(records: Records, order: Ints, clashes: Bools) -> None:
+    """Readings that differ at one time are of different counters, unless they are a few."""
+    if clashes.sum() > _MOST_FAULTS * len(order):
+        here, there = order[clashes], order[np.flatnonzero(clashes) - 1]
+        arrays = records.arrays
+        varied = [i for i in records.marks if (arrays[i][here] != arrays[i][there]).any()]
+        hint = f", such as {records.columns.quoted(varied)}" if varied else ""
+        raise InputError(
+            f"{records.ledger.name}, row {records.ledger.rows[here].min()}: one counter has two "
+            f"readings at one time. Add --counter for every column that tells them apart{hint}."
+        )
+
+
+def _warn(
+    records: Records, names: Names, faults: dict[str, Bools], first: Ints, last: Ints
+) -> None:
+    """Name the faults of the chosen day at known stations."""
+    ledger, known = records.ledger, np.array(names.find(list(records.names))) >= 0
+    ends = [known[records.arrays[role][first]] for role in ENDS if role in records.arrays]
+    used = np.logical_and.reduce([ledger.kept[first], *ends])
+    for fault, steps in faults.items():
+        if len(rows := ledger.rows[last[steps & used]]):
+            warnings.warn(
+                f"{ledger.name}, row {rows.min()}, {records.side}: {fault}. Such readings: "
+                f"{len(rows):,}.",
+                stacklevel=3,
+            )
+
+
+def _mask(rows: Ints, ledger: Ledger) -> Bools:
+    mask = np.zeros(len(ledger.rows), dtype=np.bool_)
+    mask[rows] = True
+    return mask

@@ -1,0 +1,269 @@
+"""The one way through a ridership file: read, select, reshape. A chunk at a time, into arrays."""
+
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from ttopt.errors import InputError
+from ttopt.model.arrays import Bools, Ints
+from ttopt.ridership import words
+from ttopt.ridership.cells import Cells, marked
+from ttopt.ridership.columns import Columns, tap_kinds
+from ttopt.ridership.doubts import doubt_rising
+from ttopt.ridership.layout import with_one_header
+from ttopt.ridership.ledger import Dropped, Ledger
+from ttopt.ridership.names import BLANK, Names, shown
+from ttopt.ridership.reading import Reading
+from ttopt.ridership.records import ENDS, NOT_A_TAP, Records
+from ttopt.ridership.roles import OTHER_SIDE, find_roles, roles_of
+from ttopt.ridership.selection import Condition, Selection
+from ttopt.ridership.when import OTHER_DAY, When
+from ttopt.tables import Table, joined, limits, read_chunks
+from ttopt.tables.times import DAY_S
+
+MAX_NAMES = 50_000
+_UNREADABLE = "no readable date or time"
+_MOST_UNREADABLE = 0.05  # of a file of fare-card records; beyond this its format is misunderstood
+_MOST_MARKS = 5_000  # a spare column with more values names no kind of row
+_COUNTS_AT_ONCE = 1_000_000
+_TREND_COUNTS = 100_000  # enough to see whether counts only rise
+# Rows that are read before any is understood: enough for a guess, and at the gates for a date
+# that shows whether the day comes first.
+_FIRST_TRIP_ROWS, _FIRST_GATE_ROWS = 2_000, 1_000_000
+
+
+def read_records(path: Path, side: str, names: Names, reading: Reading) -> Records:
+    conditions = [Condition.parse(text) for text in reading.where]
+    chunks = _chunks(path, side, names, reading, [x.column for x in conditions])
+    first = next(chunks)
+    if not len(first):
+        raise InputError(f"{first.name} has no rows below its header. Check the export.")
+    selection = Selection(conditions, Columns(first, {}, roles_of(side)))
+    chunks = selection.of(chain([first], chunks))
+    first = _gathered(chunks, _FIRST_TRIP_ROWS if side == "passengers" else _FIRST_GATE_ROWS)
+    reader = _Reader(first, side, names, reading, selection.settled)
+    for table in chain([first], chunks):
+        parts = -(-len(table) * reader.layout.width // _COUNTS_AT_ONCE)
+        for rows in np.array_split(np.arange(len(table)), parts):
+            reader.add(table if parts == 1 else table.take(rows))
+    return reader.finish(selection.left_out)
+
+
+def _chunks(
+    path: Path, side: str, names: Names, reading: Reading, named: Sequence[str]
+) -> Iterator[Table]:
+    given, cards = reading.columns, side == "passengers"
+    headers = [x for x in (*given.values(), *named, *reading.counters) if x and not x.isdigit()]
+    by_number = any(given.get(role, "").isdecimal() for role in OTHER_SIDE)
+    chunks = read_chunks(
+        path,
+        reading.options,
+        expect=[*words.EXPECTED, *headers],
+        known=names.spellings,
+        header=None if by_number or (cards and not reading.origins) else True,
+        ragged=cards,
+    )
+    try:
+        yield from chunks if cards else with_one_header(chunks, given)
+    except InputError as error:
+        if not cards:
+            raise
+        # The reader may quote part of a row, and so its card.
+        message = re.sub(r"(?<=is not closed) in: .*\n", ". ", str(error))
+        message = re.sub(r' after ".*"(?= is not in the encoding)', "", message, flags=re.DOTALL)
+        message = re.sub(r'"([^"]*)"', lambda quoted: shown(quoted[1]), message)
+        raise InputError(message) from None
+
+
+def _gathered(chunks: Iterator[Table], rows: int) -> Table:
+    """The next chunks as one, until they have so many rows."""
+    tables = []
+    for table in chunks:
+        tables.append(table)
+        if sum(map(len, tables)) >= rows:
+            break
+    return joined(tables)
+
+
+class _Reader:
+    def __init__(
+        self, first: Table, side: str, names: Names, reading: Reading, settled: set[int]
+    ) -> None:
+        self.names, self.reading = names, reading
+        self.columns, self.layout = columns, layout = find_roles(first, side, names, reading)
+        self.when = When(columns, layout, reading)
+        self.counters = [columns.place(header, "--counter") for header in reading.counters]
+        if self.counters and not layout.places:
+            raise InputError(
+                f"{first.name} has no counts, so no running totals. Leave out --counter."
+            )
+        # The cells of a row share its fate if they differ only in their time.
+        by_cell = layout.across is not None and (layout.across != "time" or bool(self.counters))
+        unit = ("cell", 1) if by_cell else ("row", layout.width)
+        ledger = Ledger(first.name, first.rows[:0], np.zeros(0), {}, *unit)
+        several = any(len(first.labels(place)[1]) > 1 for place in settled)
+        self.records = Records(side, columns, layout, self.when, ledger, several)
+        self.cells = Cells(columns, layout, bool(self.counters), side in OTHER_SIDE)
+        spare = columns.spare() if layout.places else columns.named(words.CALENDAR)
+        if not self.records.taps:
+            self.records.marks = {place: {} for place in spare if place not in settled}
+        self.parts: dict[str | int, list[np.ndarray]] = defaultdict(list)
+        self.rows, self.fault = 0, ""
+
+    def add(self, table: Table) -> None:
+        records, layout = self.records, self.layout
+        if records.side == "passengers" and not records.taps:
+            self.cells.refuse_strays(table)
+        day, start_s, end_s, bad = self.when.read(table)
+        ends = self._ends(table)
+        if layout.places:
+            counts, faulty = self.cells.counts(table)
+        else:
+            counts = np.full(len(table), 0.5 if records.taps else 1.0)
+        passengers = np.zeros_like(counts) if self.counters else counts
+        ledger = replace(records.ledger, rows=layout.by_row(table.rows), passengers=passengers)
+        whole = {"rows": ledger.rows, "day": day, "start_s": start_s, "end_s": end_s, **ends}
+        arrays: dict[str | int, np.ndarray] = {key: x.astype(np.int32) for key, x in whole.items()}
+        on_line = self._drop_other_rows(table, ledger, ends, bad)
+        if records.taps:
+            arrays.update(self._taps(table, ledger))
+        elif "tap" in self.columns:
+            self._drop_other_side(table, ledger)
+        if layout.places:
+            self.cells.refuse(table, faulty & ledger.kept)
+            arrays["reading" if self.counters else "passengers"] = counts
+        if (bad & ledger.kept).any():
+            index = int((bad & ledger.kept).argmax()) // layout.width
+            self.fault = self.fault or self.when.fault(table, index)
+            if layout.places:
+                raise InputError(self.fault)
+        ledger.drop(_UNREADABLE, bad)
+        if self.counters:
+            arrays["counter"] = self._counter(table, ends)
+        elif layout.places and not self.rows:
+            used = np.flatnonzero(ledger.kept & on_line)[:_TREND_COUNTS]
+            places, time_s = [x[used] for x in ends.values()], day[used] * DAY_S + start_s[used]
+            doubt_rising(self.columns, records.side, places, time_s, counts[used])
+        self.when.note(day[ledger.kept])
+        if self.when.wanted is not None:
+            # A tap's other half, or a counter's next reading, may lie a day away.
+            reach = int(records.taps or bool(self.counters))
+            ledger.drop(OTHER_DAY, np.abs(day - self.when.wanted) > reach)
+        if layout.places:
+            self.cells.check(table, counts, ledger.kept & on_line)
+        arrays.update(self._marks(table, ledger.kept))
+        for key, values in arrays.items():
+            self.parts[key].append(values[ledger.kept])
+        self.rows += len(table)
+
+    def finish(self, left_out: Dropped) -> Records:
+        records, dropped = self.records, self.records.ledger.dropped
+        if self.fault:
+            count = dropped[_UNREADABLE].rows
+            if count > _MOST_UNREADABLE * self.rows:
+                raise InputError(f"{self.fault} Such rows: {count:,} of {self.rows:,}.")
+            warnings.warn(f"{self.fault} Such rows dropped: {count:,}.", stacklevel=2)
+        self.cells.warn()
+        if left_out.rows:
+            rows = left_out.rows * self.layout.width // records.ledger.per_unit
+            dropped["not chosen by --where"] = replace(left_out, rows=rows)
+        arrays = {key: np.concatenate(self.parts.pop(key)) for key in list(self.parts)}
+        each = np.broadcast_to(0.5 if records.taps else 1.0, len(arrays["rows"]))
+        passengers = arrays.pop("passengers", each)
+        ledger = replace(records.ledger, rows=arrays.pop("rows"), passengers=passengers)
+        return replace(records, ledger=ledger, arrays=arrays)
+
+    def _ends(self, table: Table) -> dict[str, Ints]:
+        """For each role that names a station, indices into the names."""
+        layout, codes = self.layout, self.records.names
+        ends: dict[str, Ints] = {}
+        for role in ENDS:
+            if role == layout.across:
+                ends[role] = layout.by_column(_coded(layout.labels, codes), table)
+            elif role in self.columns:
+                local, texts = table.labels(self.columns[role])
+                ends[role] = layout.by_row(_coded(texts, codes)[local])
+        fix = "Check the columns of the stations."
+        limits.refuse_above(MAX_NAMES, len(codes), "station names", table.name, fix)
+        return ends
+
+    def _drop_other_rows(
+        self, table: Table, ledger: Ledger, ends: dict[str, Ints], bad: Bools
+    ) -> Bools:
+        """Drop totals and notes. For counts, also tell which are at known stations."""
+        layout, odd = self.layout, bad
+        known = np.ones(len(bad), dtype=np.bool_)
+        if layout.places:
+            places = np.array(self.names.find(list(self.records.names)), dtype=np.int64)
+            known = np.logical_and.reduce([places[codes] >= 0 for codes in ends.values()])
+            in_rows = [places[codes] < 0 for role, codes in ends.items() if role != layout.across]
+            odd = np.logical_or.reduce([bad, *in_rows])
+        if odd.any():
+            rows = odd[:: layout.width]
+            for reason, find in (("a total", self.cells.totals), ("a note", self.cells.notes)):
+                found = np.zeros(len(table), dtype=np.bool_)
+                found[rows] = find(table.take(rows))
+                ledger.drop(reason, layout.by_row(found))
+        if self.records.side in OTHER_SIDE:
+            ledger.drop("no station", places[ends["station"]] == BLANK)
+        return known
+
+    def _drop_other_side(self, table: Table, ledger: Ledger) -> None:
+        layout, place, side = self.layout, self.columns["tap"], self.records.side
+        enters, leaves = tap_kinds(table, place, self.reading.tap_in)
+        ledger.drop("a total", layout.by_row(marked(table, place, words.is_total)))
+        used = layout.rows_with(ledger.kept)
+        problem = 'is neither "in" nor "out". Say what marks the entries with --tap-in VALUE.'
+        table.refuse(used & ~enters & ~leaves, place, problem)
+        ledger.drop(OTHER_SIDE[side], layout.by_row(leaves if side == "entries" else enters))
+
+    def _taps(self, table: Table, ledger: Ledger) -> dict[str, np.ndarray]:
+        enters, leaves = tap_kinds(table, self.columns["tap"], self.reading.tap_in)
+        ledger.drop(NOT_A_TAP, ~enters & ~leaves)
+        ledger.drop("no card", table.is_empty(self.columns["card"]))
+        cards = table.cells(self.columns["card"])
+        rounded = pc.index(pc.match_substring_regex(cards, r"^\d[.,]\d{1,9}[eE]\+\d+$"), True)
+        if rounded.as_py() >= 0:
+            raise InputError(
+                f"{table.where(rounded.as_py())}: a spreadsheet has rounded the card number, so "
+                "that cards can no longer be told apart. Use the original export."
+            )
+        hashes = pd.util.hash_array(cards.to_numpy(zero_copy_only=False), categorize=False)
+        return {"enters": enters, "card": hashes}
+
+    def _counter(self, table: Table, ends: dict[str, Ints]) -> np.ndarray:
+        """A hash of each count's counter. Those of different stations always differ."""
+        frame = pd.DataFrame(ends)
+        for place in self.counters:
+            codes, texts = table.labels(place)
+            hashes = pd.util.hash_array(np.array(texts, dtype=object))
+            frame[str(place)] = self.layout.by_row(hashes[codes])
+        return pd.util.hash_pandas_object(frame, index=False).to_numpy()
+
+    def _marks(self, table: Table, kept: Bools) -> dict[str | int, np.ndarray]:
+        marks = self.records.marks
+        found: dict[str | int, np.ndarray] = {}
+        rows = self.layout.rows_with(kept)
+        used = table.take(rows) if marks and not rows.all() else table
+        for place in list(marks):
+            local, texts = used.labels(place)
+            codes = np.zeros(len(table), dtype=np.int16)
+            codes[rows] = _coded(texts, marks[place])[local]
+            found[place] = self.layout.by_row(codes)
+            if len(marks[place]) > _MOST_MARKS:
+                del marks[place], found[place]
+                self.parts.pop(place, None)
+        return found
+
+
+def _coded(texts: Sequence[str], codes: dict[str, int]) -> Ints:
+    """The index of each text among those met so far, to which new ones are added."""
+    return np.array([codes.setdefault(text, len(codes)) for text in texts], dtype=np.int64)

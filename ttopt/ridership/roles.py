@@ -1,0 +1,211 @@
+"""Finding the layout of a table, and the role of each of its other columns."""
+
+import re
+
+import numpy as np
+
+from ttopt.errors import InputError
+from ttopt.ridership import words
+from ttopt.ridership.columns import Columns, tap_kinds
+from ttopt.ridership.doubts import doubt_count
+from ttopt.ridership.layout import Layout, find_wide, shared_words
+from ttopt.ridership.names import Names, fold
+from ttopt.ridership.reading import Reading
+from ttopt.ridership.spans import parse_span
+from ttopt.ridership.words import HEADERS
+from ttopt.tables import Table, header_key
+
+_WHEN = ("date", "time", "hour", "minute", "end")
+_TRIP_ROLES = ("origin", "destination", "passengers", *_WHEN, "total", "card", "station", "tap")
+_GATE_ROLES = ("station", "entries", "exits", *_WHEN, "total", "tap")
+OTHER_SIDE = {"entries": "exits", "exits": "entries"}
+
+
+def roles_of(side: str) -> tuple[str, ...]:
+    """`side` is what is counted: `passengers` between stations, or `entries` or `exits`."""
+    return _TRIP_ROLES if side == "passengers" else _GATE_ROLES
+
+
+def find_roles(table: Table, side: str, names: Names, reading: Reading) -> tuple[Columns, Layout]:
+    shared = shared_words(table, reading.columns)
+    elsewhere = {OTHER_SIDE.get(side), *shared.keys() & roles_of(side)}
+    given = {role: header for role, header in reading.columns.items() if role not in elsewhere}
+    columns = Columns(table, given, roles_of(side))
+    wide = find_wide(columns, side, shared, names, reading)
+    if wide is None and side in shared:
+        raise InputError(
+            f'{table.name}: apart from "{shared[side]}", the headers that hold it are no times or '
+            "stations. Name one column, or give the periods with --period NAME=H:MM-H:MM."
+        )
+    if reading.origins and not (wide and wide.across in ("origin", "destination")):
+        raise InputError(
+            f"--origins is for import demand and a matrix, with a row and a column for each "
+            f"station. {table.name} is not read as one. If its headers are other names for the "
+            "stations, add --aliases FILE."
+        )
+    if side == "passengers":
+        _trip_roles(columns, wide, names)
+    else:
+        _gate_roles(columns, wide, side, names)
+    layout = wide or Layout([columns[side]] if side in columns else [])
+    if wide is None and side in OTHER_SIDE:
+        layout = Layout(layout.places, paired=_set_other_side_aside(columns, side, reading))
+    if layout.across == "time":
+        columns.by_header("date")
+        columns.by_cells("date", columns.holds_days)
+    else:
+        _time_roles(columns, layout, reading)
+    if side == "passengers":
+        _finish_trip_roles(columns, layout, reading)
+    elif "tap" not in columns and (reading.tap_in or not layout.paired):
+        _tap_role(columns, reading.tap_in)
+    if side in columns:
+        doubt_count(columns, side)
+    return columns, layout
+
+
+def _trip_roles(columns: Columns, wide: Layout | None, names: Names) -> None:
+    known = columns.stations(names)
+
+    def stations(place: int) -> float:
+        return 0 if columns.holds_times(place) else 1 + known(place)
+
+    if wide and wide.across in ("origin", "destination"):
+        in_rows = "origin" if wide.across == "destination" else "destination"
+        columns.by_cells(in_rows, known)
+        columns.require(in_rows, why="Each row of a matrix names its station. ")
+        return
+    columns.by_header("card")
+    if not {"station", "tap"} & set(columns.places):
+        columns.by_header("origin", stations)
+        columns.by_header("destination", stations)
+    if wide:
+        columns.require("origin", "destination", why="For gates, use ttopt import counts instead. ")
+    elif {"origin", "destination"} & set(columns.places):
+        columns.require("origin", "destination")
+        columns.by_header("passengers", columns.holds_numbers)
+        if "card" not in columns:  # a count column that is all faults is still the count
+            columns.by_header("passengers")
+    else:
+        columns.by_cells("tap", columns.holds_taps)
+        columns.by_header("station", stations)
+        if not {"tap", "station"} & set(columns.places):
+            why = "For a file with a row a tap, name the card, station and tap instead. "
+            columns.require("origin", "destination", why=why)
+        columns.require("tap", why="For counts at the gates, use ttopt import counts instead. ")
+        columns.by_cells("station", known)
+        if "passengers" in columns:
+            raise InputError(
+                "A tap is one card's, so it has no count. Leave out --column passengers."
+            )
+
+
+def _finish_trip_roles(columns: Columns, layout: Layout, reading: Reading) -> None:
+    spread = reading.whole_period or reading.profile
+    if "hour" not in columns and layout.across != "time" and ("tap" in columns or not spread):
+        why = (
+            "Times are H:MM; for whole hours use --column hour=HEADER. For a day's totals, add "
+            "--period H:MM-H:MM or --profile FILE; for named periods, --period NAME=H:MM-H:MM. "
+        )
+        columns.require("time", why=why)
+    if "tap" in columns:
+        table = columns.table
+        taps = table.take(np.logical_or(*tap_kinds(table, columns["tap"], reading.tap_in)))
+        columns.by_cells("card", lambda i: _could_be_cards(taps, i) and not columns.holds_times(i))
+        columns.require("station", "card")
+
+
+def _could_be_cards(taps: Table, place: int) -> bool:
+    """Whether a column is always filled, with many values, most of which come more than once."""
+    values = len(taps.cells(place).unique())
+    return max(2, len(taps) / 20) <= values <= 0.75 * len(taps) and not taps.is_empty(place).any()
+
+
+def _gate_roles(columns: Columns, wide: Layout | None, side: str, names: Names) -> None:
+    if not (wide and wide.across == "station"):
+        known = columns.stations(names)
+        columns.by_header("station", lambda place: 1 + known(place))
+        columns.by_cells("station", lambda i: 0 if columns.holds_numbers(i) else known(i))
+        columns.require(
+            "station", why="If the stations have other names there, add --aliases FILE. "
+        )
+        if columns.table.has_header and names.find([columns.header("station")])[0] >= 0:
+            raise InputError(
+                f"{columns.table.name} has a station, {columns.quoted([columns['station']])}, in "
+                "its header row. If it has no header, give its columns by number, such as "
+                f"--column station=1 --column time=2 --column {side}=3."
+            )
+    if wide is None:
+        columns.by_header(side)
+        if not columns.named("|".join(HEADERS[OTHER_SIDE[side]])):
+            columns.by_header(side, like="passengers")
+        why = (
+            "If each interval has a column, give the word that their headers share instead, or "
+            "their names with --period NAME=H:MM-H:MM. "
+        )
+        columns.require(side, why=why)
+
+
+def _set_other_side_aside(columns: Columns, side: str, reading: Reading) -> bool:
+    """Whether the table has a column for the gates' other side."""
+    other = OTHER_SIDE[side]
+    places = [i for i in columns.named("|".join(HEADERS[other])) if columns.holds_numbers(i)]
+    header = reading.columns.get(other, "")
+    if header in columns.table or (header.isdecimal() and int(header) <= len(columns.table.raw)):
+        places.append(columns.place(header, f"--column {other}"))
+    columns.aside.update(places)
+    return bool(places)
+
+
+def _tap_role(columns: Columns, tap_in: str | None) -> None:
+    if tap_in is None:
+        columns.by_cells("tap", columns.holds_taps)
+    else:
+        columns.by_cells("tap", lambda i: columns.share(i, lambda x: fold(x) == fold(tap_in)) > 0)
+        columns.require("tap", why=f'No column holds "{tap_in}", which --tap-in gives. ')
+
+
+def _time_roles(columns: Columns, layout: Layout, reading: Reading) -> None:
+    """Find the columns of the date and the time, as far as there are any."""
+    if reading.named_periods and "hour" not in columns:
+        columns.by_cells(
+            "time", lambda i: columns.share(i, lambda x: fold(x) in reading.named_periods)
+        )
+        columns.require("time", why="No column or header holds the names that --period gives. ")
+    # The time of entry, or of nothing in particular, comes before an hour; that of exit after.
+    preferred = columns.named("|".join(HEADERS["time"][:2]))
+    if "hour" not in columns and any(map(columns.holds_times, preferred)):
+        columns.by_header("time", columns.holds_times)
+    if "time" not in columns:
+        columns.by_header("hour", lambda i: columns.share(i, parse_span) >= 0.5)
+    if "hour" in columns:
+        columns.by_header("minute", columns.holds_numbers)
+    else:
+        columns.by_header("time", columns.holds_times)
+        columns.by_cells("time", columns.holds_times)
+        columns.by_header("time", columns.holds_odd_times)
+    if not {"time", "hour"} & set(columns.places) and not (reading.whole_period or reading.profile):
+        for place in [i for i in columns.named(words.PERIOD) if columns.is_open("time")][-1:]:
+            periods = ", ".join(map(columns.show, columns.sample.labels(place)[1][:20]))
+            raise InputError(
+                f"{columns.table.name} names its periods in column {columns.quoted([place])}: "
+                f"{periods}. Give the times of each with --period NAME=H:MM-H:MM."
+            )
+    if "time" in columns and columns.time_kind(columns["time"]) == "stamp":
+        columns.places.pop("date", None)
+    elif layout.across != "date":
+        columns.by_header("date", lambda i: columns.share(i, bool) > 0)
+        columns.by_cells("date", columns.holds_days)
+    if "time" in columns and layout.places and "card" not in columns and not reading.counters:
+        _end_role(columns)
+
+
+def _end_role(columns: Columns) -> None:
+    """Find where the intervals of a table of counts end, if it says."""
+    if re.fullmatch(HEADERS["end"][0], header_key(columns.header("time"))):
+        raise InputError(
+            f'{columns.table.name} gives only where its intervals end, in "{columns.header("time")}'
+            '". Add a column with their starts.'
+        )
+    kinds = ("clock", "stamp", "date")
+    columns.by_header("end", lambda i: columns.time_kind(i) in kinds or columns.holds_odd_times(i))
