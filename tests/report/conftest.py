@@ -1,6 +1,8 @@
 import csv
 import shutil
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import ttopt
@@ -71,11 +73,39 @@ def awkward(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def folders(tmp_path_factory, configs, tiny, awkward):
+def operated(tmp_path_factory, configs):
+    """Three stations with an operator's rules, and a timetable with every kind of trip."""
+    place = tmp_path_factory.mktemp("operated")
+    write_csv(place / "fixed.csv", "direction,departure,from,to", [["down", "08:02:30", "B", "A"]])
+    write_csv(place / "others.csv", "direction,departure,from,to", [["up", "08:28", "B", "C"]])
+    slower = [["up", "08:15", "A", "", 150]]
+    write_csv(place / "times.csv", "direction,start,station,dwell_s,run_s", slower)
+    keys = {
+        "service.fixed": str(place / "fixed.csv"),
+        "service.others": str(place / "others.csv"),
+        "line.run_times": str(place / "times.csv"),
+        "line.turnaround_at_s": {"C": 90},
+        "service.period": [{"start": "08:00", "end": "08:15", "max_headway_s": 600}],
+        "service.hold_s": 300,
+        "service.max_trips": 4,
+        "service.fleet": None,
+        "demand.shape": "smooth",
+    }
+    result = ttopt.solve(ttopt.load(configs / "tiny" / "problem.toml", keys), generations=1)
+    line = result.problem.line
+    full = ttopt.Timetable.full_length(line, [8 * 3600 + 600, 8 * 3600 + 1800]).with_returns(line)
+    short = ttopt.Timetable(*map(np.array, ([0], [8 * 3600 + 1200.0], [0], [1])))
+    trips = full.joined(short).joined(result.problem.fixed)
+    return replace(result, timetable=trips, evaluation=ttopt.evaluate(result.problem, trips))
+
+
+@pytest.fixture(scope="session")
+def folders(tmp_path_factory, configs, tiny, awkward, operated):
     """A folder of each kind, by name. Tests that change one work on a `copy`."""
     place, path = tmp_path_factory.mktemp("runs"), configs / "tiny" / "problem.toml"
     ttopt.write_run(place / "tiny", tiny)
     ttopt.write_run(place / "awkward", awkward)
+    ttopt.write_run(place / "operated", operated)
     nobody = ttopt.load(path, {"service.start": "12:00", "service.end": "12:30"})
     ttopt.write_run(place / "nobody", ttopt.solve(nobody, method="exact"))
     quick = SearchSettings(generations=2, population=8, cold=True)

@@ -108,6 +108,7 @@ def hours_shown(browser):
     ("name", "charts"),
     [
         ("awkward", RUN + GROUNDS),
+        ("operated", RUN + GROUNDS),
         ("nobody", RUN[1:3] + RUN[4:] + GROUNDS[2:]),
         ("compare", ["convergence"]),
         ("grid", ["trade-off", "social-profit"]),
@@ -127,6 +128,16 @@ def test_every_chart_draws_with_a_silent_console_and_no_request(browser, show, n
     events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
     sent = [event for event in events if event["method"] == "Network.requestWillBeSent"]
     assert {event["params"]["request"]["url"] for event in sent} - {"data:,"} == {page}
+
+
+def test_the_first_screen_has_the_gain_the_largest_loss_and_its_key(browser, show):
+    show("operated")
+    findings = browser.find_element(By.CLASS_NAME, "findings")
+    for words in "under stress", "The largest loss is at", "To limit it", "service.":
+        assert words in findings.text
+    assert findings.rect["y"] + findings.rect["height"] < 600
+    keys = [item["text"] for item in items(browser, role="legend-label")]
+    assert {"Fixed", "Another route’s"} <= set(keys)
 
 
 def test_the_switches_change_what_is_drawn(browser, show):

@@ -64,6 +64,22 @@ def test_a_short_trip_is_drawn_only_where_it_runs(awkward):
     assert short.start_s.iloc[0] == 24 * 3600 + 20 * 60 + 10
 
 
+def test_the_diagram_tells_kinds_of_trip_apart_and_uses_each_hours_run_times(operated):
+    (runs,) = tables(report.train_diagram(operated), "load")
+    after = runs.query("side == 1").sort_values("start_s")
+    assert after.groupby("kind").size().tolist() == [8, 1, 1, 2]  # the other route's returns
+    assert after.query("kind == 3").train.isna().all()
+    from_a = after.query("origin == 0")
+    assert (from_a.end_s - from_a.start_s).tolist() == [120, 150, 150]
+    assert set(tables(report.workings(operated), "train")[1].kind) == {0, 1, 2}
+
+
+def test_the_changes_in_waiting_add_up_to_the_metrics(awkward):
+    (cells,) = tables(report.wait_change(awkward), "value")
+    more_min = awkward.metrics.wait_min - awkward.baseline.wait_min
+    assert cells.value @ cells["count"] == pytest.approx(more_min, rel=0.02)
+
+
 def test_headways_count_a_short_trip_only_on_its_own_links(awkward):
     counts = [len(passing_s(case_of(awkward).passages[0], 0, link)) for link in range(6)]
     assert counts == [4, 5, 5, 5, 5, 4]

@@ -1,9 +1,11 @@
 """What the pages say, and the files that are written."""
 
 import json
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -74,6 +76,63 @@ def test_an_edited_timetable_is_not_passed_off_as_the_runs(copy):
     folder = copy("tiny")
     (folder / "timetable.csv").write_text("departure\n08:15\n08:30\n")
     assert "no longer gives the figures" in document(folder).caveats[0]
+
+
+def test_a_page_simulates_only_when_the_saved_breakdown_is_of_no_use(copy, monkeypatch):
+    folder = copy("awkward")
+    saved = write_report(folder).read_text()
+    with monkeypatch.context() as patch:
+        patch.setattr("ttopt.simulate.breakdown.simulate", None)
+        assert write_report(folder).read_text() == saved
+    whole, rows = (folder / "breakdown.npz").read_bytes(), document(folder).table.rows
+    for damaged in b"", whole[:999], b"not an archive":
+        (folder / "breakdown.npz").write_bytes(damaged)
+        assert document(folder).table.rows == rows
+
+
+def test_a_folder_of_the_first_release_gets_the_whole_page(tmp_path):
+    stored = Path(__file__).parents[1] / "runs/stored/run-format-1"
+    page = document(shutil.copytree(stored, tmp_path / "run"))
+    stress = next(section for section in page.sections if section.name == "stress")
+    assert len(stress.tables[0].rows) == 6 and "no longer" not in " ".join(page.caveats)
+
+
+@pytest.mark.parametrize("name", ["sweep", "compare"])
+def test_a_study_without_the_newer_keys_gets_the_same_table(copy, name):
+    def forget(summary):
+        for run in summary["runs"]:
+            for key in [
+                "trains",
+                "baseline_trains",
+                "short_trips",
+                "stress",
+                "losses",
+                "bands",
+                "warnings",
+            ]:
+                del run[key]
+
+    folder = copy(name)
+    table = document(folder).table
+    edit_summary(folder, forget)
+    assert document(folder).table == table
+
+
+def test_the_assumptions_list_the_operators_rules(folders):
+    (facts,) = (dict(s.facts) for s in document(folders["operated"]).sections if s.facts)
+    assert facts["Headway by period"] == "08:00–08:15, at most 10 min"
+    assert facts["Own turnarounds"] == "C: 1 min 30 s"
+    assert {"Steady service", "Fixed trips", "Other routes", "Run times"} <= set(facts)
+    assert "smooth curve" in facts["Demand"]
+
+
+def test_the_page_says_what_an_outer_stretch_loses(folders):
+    losses = document(folders["operated"]).sections[0]
+    assert [row[:3] for row in losses.tables[0].rows] == [
+        ["A to B", "9", "6"],
+        ["B to C", "10", "6"],
+    ]
+    assert "B to C gets 6 trains instead of 10" in losses.text
 
 
 def test_the_departures_pass_midnight_and_mark_short_trips(awkward, names):
@@ -147,9 +206,13 @@ def test_a_folder_that_is_no_run_is_refused(tmp_path):
         write_report(tmp_path)
 
 
-def test_the_command_does_not_import_torch(copy):
-    folder = copy("sweep")
-    script = "import sys; sys.modules['torch'] = None; from ttopt_cli.main import main; main()"
+@pytest.mark.parametrize("name", ["sweep", "tiny"])
+def test_the_command_imports_no_slow_library(copy, name):
+    folder = copy(name)
+    script = (
+        "import sys; sys.modules.update(dict.fromkeys(['torch', 'altair', 'numba']));"
+        "from ttopt_cli.main import main; main()"
+    )
     subprocess.run([sys.executable, "-c", script, "report", folder], check=True)
     assert (folder / "report.html").stat().st_size > 500_000
 

@@ -33,6 +33,10 @@ _OPTIONS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "headways_s": ("Headways allowed", lambda each: ", ".join(map(duration, each))),
     "max_changes": ("Changes of headway", _changes),
     "changes_between": ("Changes are counted", lambda ends: f"Between {ends[0]} and {ends[1]}"),
+    "max_break_s": (
+        "Breaks",
+        lambda s: f"Those of over {duration(s)} only where the baseline has one",
+    ),
     "max_train_hours": ("Train-hours", lambda most: f"At most {most:,g} on trips"),
     "trips_up_minus_down": ("Trips up minus down", str),
     "tolerance_s": ("Tolerance", lambda s: f"A given timetable may be {duration(s)} off the step"),

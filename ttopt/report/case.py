@@ -1,5 +1,6 @@
 """One run as the charts need it: its two timetables, each simulated at most once."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -83,16 +84,18 @@ def case_of(run: Run) -> Case:
 def read_case(folder: Path, summary: dict[str, Any]) -> Case:
     """A run's folder. What it does not hold, being older or edited, is worked out again."""
     if "losses" in summary and (parts := stored_breakdowns(folder)):
-        return Case(without_demand(folder), parts, summary, read_history(folder))
+        return Case(with_one_day(folder), parts, summary, read_history(folder))
     case = case_of(read_run(folder))
     if "losses" in summary:
         return case
     return replace(case, summary=summary | findings(case.problem, *case.breakdowns, summary))
 
 
-def without_demand(folder: Path) -> Problem:
+def with_one_day(folder: Path) -> Problem:
     """A run's problem with only its first day, since a month of them is slow to read."""
-    return load(folder / PROBLEM, {"demand.file": read_settings(folder / PROBLEM).demand.file[:1]})
+    first = read_settings(folder / PROBLEM).demand.file[:1]
+    with warnings.catch_warnings(action="ignore"):  # the run gave them, and of every day
+        return load(folder / PROBLEM, {"demand.file": first})
 
 
 def read_study(folder: Path, kind: str) -> dict[str, Any]:

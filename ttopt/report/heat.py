@@ -10,7 +10,7 @@ from ttopt.report import style
 from ttopt.report.case import Case
 from ttopt.report.style import BETWEEN, SIDES, Spec, calculated, field, marks, pick
 from ttopt.simulate.breakdown import BIN_S, Breakdown
-from ttopt.simulate.losses import HOUR_S, Waits
+from ttopt.simulate.losses import FEWEST_RIDERS, HOUR_S, Waits
 
 _PANELS = [f"{way}: {side.lower()}" for way in style.WAYS for side in SIDES]
 _FEWEST = 0.5  # a cell with fewer people than this is left blank
@@ -84,15 +84,16 @@ def wait_change(case: Case) -> Spec:
         "after": waits.after_min[where].round(2),
     }
     # Losses set the scale, so that a few great gains do not make them look slight.
-    most = float(np.ceil(more_min.max(initial=1)))
+    most = float(np.ceil(more_min[cells["count"] >= FEWEST_RIDERS].max(initial=2)))
     scale = {
         "domain": [-most, 0, most],
         "range": _BETTER_WORSE,
         "interpolate": "lab",
         "clamp": True,
     }
+    signed = {"labelExpr": "datum.value ? format(datum.value, '+~r') : 0"}
     unit = "Change in the mean wait (min): blue is shorter, red is longer"
-    colour = field("value:Q", scale=scale, title=unit, legend=_LEGEND | {"format": "+~g"})
+    colour = field("value:Q", scale=scale, title=unit, legend=_LEGEND | signed)
     hover = [
         field("before:Q", title="Wait before (min)", format=".1f"),
         field("after:Q", title="Wait after (min)", format=".1f"),

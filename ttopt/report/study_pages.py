@@ -6,7 +6,7 @@ from typing import Any
 
 from ttopt.report.answer import NONE, change
 from ttopt.report.assumptions import MODEL, aim, problem_facts
-from ttopt.report.case import per_passenger, without_demand
+from ttopt.report.case import per_passenger, with_one_day
 from ttopt.report.document import Card, Document, Section, Table
 from ttopt.report.progress import of_comparison
 from ttopt.report.sweeps import point_text, social_profit, trade_off, value_text, winners
@@ -208,5 +208,5 @@ def _listed(words: Sequence[str]) -> str:
 
 
 def _assumptions(folder: Path, run: Summary, text: str) -> Section:
-    facts = problem_facts(without_demand(folder / run["folder"]), len(run["days"]))
+    facts = problem_facts(with_one_day(folder / run["folder"]), len(run["days"]))
     return Section(name="assumptions", title="Assumptions", text=text, facts=facts, notes=MODEL)

@@ -36,7 +36,7 @@ def assess(
         found["observed"] = compare_loads(counts, problem, part)
     if out:
         write_table(out / LOADS, hourly_loads(problem.line, part))
-        write_bands(out / BANDS, problem.line, timetable)
+        write_bands(out / BANDS, problem, timetable)
         if counts:
             rows = found["observed"]["rows"]
             write_table(out / COMPARED, {name: [row[name] for row in rows] for name in rows[0]})

@@ -11,9 +11,9 @@ from zipfile import BadZipFile
 import numpy as np
 
 from ttopt import __version__
-from ttopt.model.bands import bands
+from ttopt.model.bands import Band, bands
 from ttopt.model.clock import clock
-from ttopt.model.line import DIRECTIONS, Line
+from ttopt.model.line import DIRECTIONS
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 from ttopt.simulate.breakdown import Breakdown, breakdown
@@ -43,9 +43,9 @@ def load_columns(problem: Problem, timetable: Timetable) -> dict[str, Any]:
 
 def write_figures(folder: Path, result: "Result") -> None:
     """Write FIGURES into a folder that already has the run's problem and timetable."""
-    line, parts = result.problem.line, breakdowns_of(result)
-    write_bands(folder / BANDS, line, parts[1].timetable)
-    write_table(folder / LOADS, hourly_loads(line, parts[1]))
+    problem, parts = result.problem, breakdowns_of(result)
+    write_bands(folder / BANDS, problem, parts[1].timetable)
+    write_table(folder / LOADS, hourly_loads(problem.line, parts[1]))
     arrays: dict[str, Any] = {"sources": _digest(folder)}
     for side, part in enumerate(parts):
         for name, value in vars(part).items():
@@ -55,8 +55,14 @@ def write_figures(folder: Path, result: "Result") -> None:
         np.savez(scratch, **arrays)
 
 
-def write_bands(path: Path, line: Line, timetable: Timetable) -> None:
-    found = bands(line, timetable)
+def bands_of(problem: Problem, timetable: Timetable) -> list[Band]:
+    """A given timetable's gaps may waver by the tolerance, but gaps a step apart always differ."""
+    tolerance_s = min(problem.service.options.get("tolerance_s", 0), problem.service.step_s - 1)
+    return bands(problem.line, timetable, tolerance_s)
+
+
+def write_bands(path: Path, problem: Problem, timetable: Timetable) -> None:
+    found = bands_of(problem, timetable)
     columns: dict[str, Any] = {
         "direction": [DIRECTIONS[band.direction] for band in found],
         "start": [clock(band.start_s) for band in found],

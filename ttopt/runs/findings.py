@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ttopt.model.bands import bands
 from ttopt.model.line import DIRECTIONS
 from ttopt.model.problem import Problem
+from ttopt.runs.figures import bands_of
 from ttopt.simulate.breakdown import Breakdown
 from ttopt.simulate.losses import losses
 from ttopt.simulate.stress import stress
@@ -30,7 +30,7 @@ def findings(
     search, line = summary["settings"]["search"], problem.line
     timetables = after.timetable, before.timetable
     costs = stress(problem, timetables, search["objective"], search["days"], search["seed"])
-    said = bands(line, after.timetable)
+    said = bands_of(problem, after.timetable)
     found = {
         "trains": trains_shown(problem, after.timetable),
         "baseline_trains": trains_shown(problem, before.timetable),

@@ -9,6 +9,7 @@ from ttopt.errors import InputError
 from ttopt.model.clock import clock
 from ttopt.model.line import DIRECTIONS
 from ttopt.model.problem import Problem
+from ttopt.problems.demand import read_intervals
 from ttopt.problems.stations import station_indices
 from ttopt.simulate.breakdown import Breakdown
 from ttopt.simulate.loads import Passages
@@ -38,9 +39,7 @@ def compare_loads(path: Path, problem: Problem, part: Breakdown) -> dict[str, An
     start_s, end_s = np.array([[0], [2 * limits.LATEST_CLOCK_S]]).repeat(len(table), axis=1)
     if timed:
         table.require("start", "end")
-        start_s, end_s = table.clocks("start"), table.clocks("end")
-        late = "is not after the row's start. After midnight, write 24:00 for 00:00."
-        table.refuse(end_s <= start_s, "end", late)
+        start_s, end_s = read_intervals(table)
     each, modelled = Passages.of(line, part), np.zeros(len(table))
     for here, there in set(zip(origin, destination, strict=True)):
         rows = (origin == here) & (destination == there)

@@ -81,7 +81,8 @@ def proof(summary: Mapping[str, Any]) -> str:
             " With short trips this bound is weak, so far less than the gap may be left to gain."
         )
     if details.get("kept_baseline"):
-        return f"The search found nothing better than the baseline, and returned it. {text}"
+        kept = "The search found nothing better than the baseline, and returned it."
+        return f"{kept} {text}" if summary["lower_bound"] else kept
     if summary["optimal"]:
         return f"Proven optimal, up to the error of integrating by the minute. {text}"
     if details.get("must_overflow"):

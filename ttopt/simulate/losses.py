@@ -16,7 +16,7 @@ from ttopt.model.problem import Problem
 from ttopt.simulate.breakdown import Breakdown
 
 HOUR_S = 3600
-_FEWEST = 10  # riders in an hour, for it to count as the worst hit
+FEWEST_RIDERS = 10  # in an hour, for it to count as the worst hit
 _NOTICED_MIN = 0.1
 
 
@@ -55,7 +55,7 @@ def _worst(
 
     The greatest rise alone is usually that of a handful of riders at dawn.
     """
-    counted = waits.passengers >= min(_FEWEST, waits.passengers.max())
+    counted = waits.passengers >= min(FEWEST_RIDERS, waits.passengers.max())
     more_min = (waits.after_min - waits.before_min) * counted
     if more_min.max() < _NOTICED_MIN:
         return None
