@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import torch
 from hypothesis import given, settings
@@ -7,7 +8,8 @@ from hypothesis import strategies as st
 
 import ttopt
 from helpers import any_timetable, departures, random_problem
-from ttopt.simulate import chunks, scan
+from ttopt.simulate import chunks, crowds, pairs, scan
+from ttopt.simulate.evaluator import pairs_of
 
 seeds = st.integers(0, 10**6)
 objectives = st.sampled_from(["energy", "wait"])
@@ -92,6 +94,53 @@ def test_gradients_are_finite_on_the_grid_too(seed, dtype):
     assert times.grad.isfinite().all()
 
 
+@given(seeds, objectives)
+def test_the_sparse_scan_finds_the_gradient_that_autograd_does(seed, objective):
+    problem = random_problem(seed)
+    times = departures(
+        [any_timetable(problem, seed + i, whole=False) for i in range(4)], torch.float64
+    )
+    own, plain = (
+        torch.autograd.grad(cost(times.requires_grad_()).sum(), times)[0]
+        for cost in (ttopt.Evaluator(problem, objective, dense=dense) for dense in (False, True))
+    )
+    torch.testing.assert_close(own, plain, rtol=1e-4, atol=1e-4)
+
+
+@settings(max_examples=15)
+@given(seeds, st.sampled_from([1, 300, 2000]))
+def test_a_table_that_is_cut_short_changes_no_cost(seed, entries):
+    problem = random_problem(seed)
+    population = departures([any_timetable(problem, seed), problem.baseline])
+    expected = ttopt.Evaluator(problem)(population)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pairs, "MAX_ENTRIES", entries)
+        found = ttopt.Evaluator(problem, engine="torch")(population)
+    torch.testing.assert_close(found, expected, rtol=1e-5, atol=1e-6)
+
+
+@given(seeds, objectives)
+def test_the_table_alone_scores_trains_with_room(seed, objective):
+    """Also with padding, and with a last train that leaves people stranded."""
+    problem = replace(random_problem(seed), capacity=1e6)
+    service, even = problem.service, problem.evenly_spaced(41)
+    early = even.take(even.departure_s < np.array(service.windows)[even.direction, 1])
+    population = departures([even, early])
+    expected = ttopt.Evaluator(problem, objective)(population.double())
+    cost = ttopt.Evaluator(problem, objective, engine="torch")
+    found = pairs_of(cost)(population).mean(1)
+    assert not found[0].isnan()
+    torch.testing.assert_close(found[~found.isnan()], expected[~found.isnan()])
+    torch.testing.assert_close(cost(population), expected)
+
+
+def test_the_torch_engine_calls_no_kernel(crowded, monkeypatch):
+    problem, up_s = crowded
+    expected = ttopt.Evaluator(problem)(up_s.long())
+    monkeypatch.delattr("ttopt.simulate.evaluator.Fused")
+    torch.testing.assert_close(ttopt.Evaluator(problem, engine="torch")(up_s.long()), expected)
+
+
 def test_no_demand_gives_zeros_and_no_nan(configs):
     problem = ttopt.load(configs / "tiny/problem.toml", {"demand.scale": 0})
     times = torch.tensor([[29000.5, 30600.0]], requires_grad=True)
@@ -124,17 +173,19 @@ def test_up_departures_alone_imply_returns_on_independent_directions():
     assert found == pytest.approx(ttopt.evaluate(problem, both).metrics.wait_min)
 
 
-def test_chunks_change_neither_costs_nor_gradients(monkeypatch):
-    problem = random_problem(1)
+@pytest.mark.parametrize("days", [1, 2])
+def test_chunks_and_blocks_change_neither_costs_nor_gradients(monkeypatch, days):
+    problem = random_problem(1, days=days)
     times = departures([any_timetable(problem, i, whole=False) for i in range(9)], torch.float64)
 
     def scored():
         leaf = times.clone().requires_grad_()
         costs = ttopt.Evaluator(problem)(leaf)
-        return costs, torch.autograd.grad(costs.sum(), leaf)[0]
+        return costs, torch.autograd.grad(costs.square().sum(), leaf)[0]
 
     whole = scored()
     monkeypatch.setattr(chunks, "CPU_BYTES", 1)
+    monkeypatch.setattr(crowds, "BLOCK", 32)
     torch.testing.assert_close(scored(), whole)
 
 
@@ -143,11 +194,11 @@ def test_chunks_are_halved_until_they_fit(monkeypatch):
     times = departures([any_timetable(problem, i) for i in range(16)], torch.float64)
     expected = ttopt.Evaluator(problem)(times)
 
-    def small_device(self, cells):
-        sizes.append(len(cells))
-        if len(cells) > 5:
+    def small_device(self, rows):
+        sizes.append(len(rows.lane) // (2 * len(problem.days)))
+        if sizes[-1] > 5:
             raise torch.OutOfMemoryError("CUDA out of memory")
-        return forward(self, cells)
+        return forward(self, rows)
 
     monkeypatch.setattr(scan.Scan, "__call__", small_device)
     torch.testing.assert_close(ttopt.Evaluator(problem)(times), expected)
@@ -188,3 +239,36 @@ def test_wrong_arguments_are_named(crowded):
         ttopt.Evaluator(problem, "enrgy")
     with pytest.raises(ttopt.InputError, match="GB"):
         ttopt.Evaluator(replace(problem, days=problem.days * 4000))
+    with pytest.raises(ttopt.InputError, match='Unknown engine "numba"'):
+        ttopt.Evaluator(problem, engine="numba")
+
+
+def test_numpy_and_torch_types_are_accepted(crowded):
+    problem, up_s = crowded
+    cost = ttopt.Evaluator(problem, "energy", torch.device("cpu", 0), cell_s=np.int64(60))
+    expected = cost(up_s).item()
+    for times in up_s.numpy().astype(np.uint32), up_s.numpy()[:, ::-1], up_s.tolist():
+        assert cost(times).item() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float16])
+def test_a_module_cast_to_half_precision_is_refused_and_loses_nothing(crowded, dtype):
+    problem, up_s = crowded
+    cost = ttopt.Evaluator(problem)
+    expected = cost(up_s)
+    for times in up_s, up_s.long():
+        with pytest.raises(ttopt.InputError, match=f"{dtype}.*float32"):
+            cost.to(dtype)(times)
+    assert torch.equal(cost.double()(up_s), expected)
+    with torch.autocast("cpu", dtype=dtype):
+        assert cost.float()(up_s).item() == pytest.approx(expected.item(), rel=1e-5)
+
+
+def test_tables_built_in_inference_mode_still_give_gradients(crowded):
+    problem, up_s = crowded
+    cost, times = ttopt.Evaluator(problem, dense=True), (up_s - 7).requires_grad_()
+    with torch.inference_mode():
+        expected = cost(times)
+    cost(times).backward()
+    assert cost(times) == expected
+    assert times.grad.any()

@@ -10,18 +10,18 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ttopt.simulate.counts import Counts, Moments, chosen, columns
-
-NO_TRAIN = -1e9  # the load of the stretch that closes the window
+from ttopt.simulate.counts import Counts, Moments, chosen, columns, pick, placed
 
 
 @dataclass(frozen=True)
 class Queues:
-    """Those left on one platform when some stretches start."""
+    """Those left on one platform, and how many more of them would ride each link from there on."""
 
     platform: int
-    stretch: Tensor  # flat indices into [rows, stretches]
-    people: Tensor
+    point: Tensor  # [queues] in order
+    people: Tensor  # [queues]
+    per_person: Tensor | None  # [links, queues]: if the queue were one longer
+    per_cell: Tensor | None  # the same shape: if a queue as long were left a cell later
 
 
 def left_behind(surplus: Tensor) -> Tensor:
@@ -41,62 +41,72 @@ def left_behind(surplus: Tensor) -> Tensor:
     return unmet - least - (summed - summed.detach())
 
 
-def carried(
-    counts: Counts, points: Moments, capacity: Tensor | float, dense: bool
-) -> tuple[Tensor, list[Queues]]:
-    """The loads [links, rows, stretches], and the queues that full trains leave.
-
-    `points` [rows, stretches + 1] are the window's start, the departures in order, and its end.
-    """
-    load = counts.load(points).diff()
-    load[..., -1] = NO_TRAIN
-    (links, _, stretches), starts, ahead = load.shape, points[:, :-1], load.flatten(1)
-    in_place = not (dense or load.requires_grad)
-    passed, queues = [], []
-
-    def overfull(loads: Tensor) -> list[bool]:
-        return [True] * len(loads) if dense else (loads.detach().amax(1) > capacity).tolist()
-
-    full = overfull(ahead)  # for each link ahead, whether a train may be
-    while True in full:
-        skipped = full.index(True)
-        behind, ahead = ahead.split([skipped, len(ahead) - skipped])
-        here, own = links - len(ahead), ahead[0].view(-1, stretches)
-        rows = chosen(own.detach().amax(1) > capacity, dense)
-        left = left_behind(own.index_select(0, rows)[:, :-1] - capacity).flatten()
-        found = chosen(left > 0, dense)
-        place = rows[:, None] * stretches + torch.arange(stretches, device=rows.device)
-        after, people = place.flatten().index_select(0, found), left.index_select(0, found)
-        full = full[skipped + 1 :]
-        if len(after):
-            queues.append(Queues(here, after, people))
-            held = _riding(counts, here, starts.take(after), people)
-            before = (after - 1).clamp_(min=0)
-            ahead = (
-                ahead.index_add_(1, after, held) if in_place else ahead.index_add(1, after, held)
-            )
-            ahead.index_add_(1, before, -held)
-            if full and not dense:
-                more = overfull(columns(ahead[1:].detach(), after))
-                full = [was or now for was, now in zip(full, more, strict=True)]
-        done, ahead = ahead.split([1, len(ahead) - 1])
-        passed += [behind, done if in_place else done.clone()]
-    return load if in_place else torch.cat([*passed, ahead]).view_as(load), queues
-
-
-def _riding(counts: Counts, here: int, when: Moments, queue: Tensor) -> Tensor:
+def onward(
+    counts: Counts, here: int, when: Moments, queue: Tensor, sloped: bool = False
+) -> list[Tensor]:
     """How many of a platform's queue will ride each link from there on, [links, queues].
 
-    They are its latest arrivals, so find when the first of them came.
+    They are its latest arrivals, so find when the first of them came. If `sloped`, the two slopes
+    of `Queues` follow.
     """
     crossing = counts.crossing[here]
     now = columns(crossing, when.at)
     if when.part is not None:
-        now = now.addcmul(columns(crossing, when.at + 1) - now, when.part)
+        coming = columns(crossing, when.at + 1).sub_(now)
+        now = now.addcmul(coming, when.part)
     gone = now[0] - queue
     front = counts.reached(here, when.at, gone.detach())
     low = columns(crossing, front)
-    rise = columns(crossing, front + 1).sub_(low)
-    share = (gone - low[0]) / rise[0].clamp(min=1e-9)
-    share = share.detach().clamp(0, 1) + (share - share.detach())  # rounding stays in the cell
-    return (now - low).addcmul(rise, share, value=-1) * queue.detach().sign()
+    mix = columns(crossing, front + 1).sub_(low)
+    mix = mix / mix[0].clamp(min=1e-9)
+    held = (now - low).addcmul(mix, gone - low[0], value=-1)
+    return [held, mix, coming.addcmul(mix, coming[0], value=-1)] if sloped else [held]
+
+
+def overflow(
+    counts: Counts, points: Moments, load: Tensor, capacity: float, sloped: bool
+) -> list[Queues]:
+    """Bring loads [links, rows, points] within the capacity, in place, and return the queues.
+
+    Only the platforms and rows where a train is too full are worked on. The stranded end up as
+    the load of the stretch that closes the window.
+    """
+    flat, width, queues = load.flatten(1), load.shape[2], []
+    across = torch.arange(width - 1, device=load.device)
+    full = (flat.amax(1) > capacity).tolist()  # on which links a train may be
+    for here in range(counts.links):
+        if not full[here] or not len(rows := chosen(load[here, :, :-2].amax(1) > capacity)):
+            continue
+        left = left_behind(load[here].index_select(0, rows)[:, :-2] - capacity)
+        if not len(found := chosen(left.bool())):
+            continue
+        point, people = pick(across.add(rows[:, None], alpha=width), found), pick(left, found)
+        held, *slopes = onward(counts, here, points.take(point), people, sloped)
+        queues.append(Queues(here, point, people, *(slopes or (None, None))))
+        ahead, index = flat[here:], point.expand_as(held)
+        ahead.scatter_add_(1, index, held).scatter_add_(1, (point - 1).expand_as(held), held.neg_())
+        if False in full[here:]:
+            more = (ahead.gather(1, index).amax(1) > capacity).tolist()
+            full[here:] = [was or now for was, now in zip(full[here:], more, strict=True)]
+    return queues
+
+
+def pull_back(queues: list[Queues], direct: list[Tensor], by_load: Tensor, by_time: Tensor) -> None:
+    """The chain rule through `overflow`, in place.
+
+    `by_load` [links, rows, points] comes as the cost's slope in the final loads, and leaves as that
+    in the first. `direct` is its slope in each queue, loads apart. `by_time` is flat.
+    """
+    flat, shape = by_load.flatten(1), by_load.shape[1:]
+    for each, own in reversed(list(zip(queues, direct, strict=True))):
+        assert each.per_person is not None and each.per_cell is not None
+        ahead, point = flat[each.platform :], each.point
+        by_held = columns(ahead, point).sub_(columns(ahead, point - 1))
+        by_time.index_add_(0, point, (by_held * each.per_cell).sum(0))
+        by_queue = by_held.mul_(each.per_person).sum(0).add_(own)
+        # One more on a full train lengthens each queue from then until the platform clears.
+        clears = point.diff(append=point[-1:]) != 1
+        run = clears.cumsum(0).sub_(clears.long())
+        summed = placed(by_queue, point, *shape).cumsum(1)
+        until = pick(pick(summed, pick(point, chosen(clears))), run)
+        ahead[0].index_add_(0, point - 1, until.sub_(pick(summed, point - 1)))

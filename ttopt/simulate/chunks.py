@@ -14,7 +14,7 @@ Score = Callable[..., Tensor]  # of some departures, and of tensors that they al
 
 CPU_BYTES = 64 << 20  # larger chunks are slower
 SHARED_BYTES = 1 << 30
-MAX_THREADS = 6  # each holds a chunk's memory, and more would queue for the interpreter
+MAX_THREADS = 4  # each holds a chunk's memory, and more would queue for the interpreter
 
 
 def transformed() -> bool:
@@ -129,12 +129,13 @@ class Chunker:
                         raise
                     self._bytes[device] = size // 2 * bytes_each
 
-        least = max(self._spare(device) // bytes_each // 2, 1)
-        if device.type != "cpu" or len(rows) < 2 * least:
+        if device.type != "cpu":
             return through(0, len(rows))
-        # A chunk for each core keeps them busier than each operation shared among them.
+        # A chunk for each core keeps them busier than each operation shared among them, and no
+        # operation waits for a core that another program holds.
+        least = max(self._spare(device) // bytes_each // 4, len(rows) // MAX_THREADS, 1)
         with one_tensor_thread():
-            in_parallel(through, len(rows), max(least, len(rows) // MAX_THREADS))
+            in_parallel(through, len(rows), least)
 
 
 class _Graphless(torch.autograd.Function):

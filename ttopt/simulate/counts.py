@@ -17,28 +17,16 @@ from ttopt.simulate.grid import Grid
 
 @dataclass(frozen=True)
 class Moments:
-    """Times, each as the index of its lane's cell and the part of that cell that has passed."""
+    """A list of times: the index of each one's cell, and the part of the cell that has passed."""
 
     at: Tensor
     part: Tensor | None  # None when all lie at the start of their cells
 
-    @property
-    def sloped(self) -> bool:
-        return self.part is not None and self.part.requires_grad
-
-    def __getitem__(self, index: tuple[slice | int, ...]) -> "Moments":
-        """A selection of them, flattened."""
-        part = None if self.part is None else self.part[index].flatten()
-        return Moments(self.at[index].flatten(), part)
-
-    @staticmethod
-    def joined(pieces: list["Moments"]) -> "Moments":
-        parts = [each.part for each in pieces if each.part is not None]
-        return Moments(torch.cat([each.at for each in pieces]), torch.cat(parts) if parts else None)
+    def __getitem__(self, part: slice) -> "Moments":
+        return Moments(self.at[part], None if self.part is None else self.part[part])
 
     def take(self, index: Tensor) -> "Moments":
-        part = None if self.part is None else self.part.index_select(0, index)
-        return Moments(self.at.index_select(0, index), part)
+        return Moments(pick(self.at, index), None if self.part is None else pick(self.part, index))
 
 
 @dataclass(frozen=True)
@@ -49,7 +37,7 @@ class Count:
     rise: Tensor
 
     def __call__(self, when: Moments) -> Tensor:
-        """Their values [columns, *moments]."""
+        """Their values [columns, moments]."""
         start = columns(self.start, when.at)
         return start if when.part is None else start.addcmul(columns(self.rise, when.at), when.part)
 
@@ -78,7 +66,11 @@ class Counts:
         self.run_min = moved(np.tile(grid.run_min, (days, 1)).T)  # [links, lanes]
         self.arrived, self.load = count(grid.arrived), count(grid.load)
         self.mean = table(np.concatenate([grid.mean, grid.arrived[:, -1:]], 1))
+        # Summed over the line: all arrivals, their minutes aboard, and the integral of the first.
         self.everyone = count(grid.arrived.sum(2, keepdims=True))
+        self.ridden = count(
+            (grid.load * np.tile(grid.run_min, (days, 1))[:, None]).sum(2)[..., None]
+        )
         self.area = table(grid.area.sum(2, keepdims=True))
         # Between any two moments these grow at least as much as every platform's and link's.
         self.most_arrived, self.most_load = most(grid.arrived), most(grid.load)
@@ -91,7 +83,7 @@ class Counts:
 
     def reached(self, platform: int, until: Tensor, people: Tensor) -> Tensor:
         """The cell in which a platform's arrivals pass these numbers, in the lanes of `until`."""
-        lane = self.lane.index_select(0, until)
+        lane = pick(self.lane, until)
         found = torch.searchsorted(self._keys[platform], self._key(people, lane), right=True) - 1
         first = lane * self.points
         return found.clamp(first, first + (self.points - 2))
@@ -100,8 +92,13 @@ class Counts:
         return (people * self._per_person).long() + lane * 2**40
 
 
+def pick(values: Tensor, index: Tensor) -> Tensor:
+    """values.flatten()[index], by the quickest operation."""
+    return values.flatten().index_select(0, index.flatten()).view(index.shape)
+
+
 def columns(table: Tensor, at: Tensor) -> Tensor:
-    """table[:, at], by the quickest operation."""
+    """table[:, at], likewise."""
     return table.gather(1, at.flatten().expand(len(table), -1)).view(len(table), *at.shape)
 
 
@@ -112,6 +109,6 @@ def chosen(mask: Tensor, dense: bool = False) -> Tensor:
     return mask.flatten().nonzero().squeeze(1)
 
 
-def placed(values: Tensor, index: Tensor, shape: torch.Size) -> Tensor:
+def placed(values: Tensor, index: Tensor, *shape: int) -> Tensor:
     """The values at these distinct flat indices, and zeros elsewhere."""
-    return values.new_zeros(shape.numel()).scatter(0, index, values).view(shape)
+    return values.new_zeros(math.prod(shape)).index_add_(0, index, values).view(shape)

@@ -1,7 +1,6 @@
-"""What crowds cost above a0 n, for chosen stretches between departures.
+"""What crowds cost above a0 n, and its slopes, for chosen stretches.
 
-This is most of a scan's arithmetic. It is done in place, in blocks that fit a CPU's cache, and
-with its own first derivatives, which are attached to the results.
+This is most of a scan's arithmetic, so it is done in place, in blocks that fit a CPU's cache.
 """
 
 import math
@@ -10,124 +9,87 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ttopt.simulate.counts import Counts, Moments, chosen, columns, placed
+from ttopt.simulate.counts import Counts, Moments, chosen, columns, pick
 from ttopt.simulate.energy import Parabolas
 
-BLOCK = 1 << 16  # values, for each of the CPU's threads
+BLOCK = 1 << 17  # values
+WIDEST = 16  # cells of a queue at a time
 
 
-def riding(counts: Counts, vehicle: Parabolas, start: Moments, end: Moments) -> Tensor:
-    """The cost of trains that take exactly those who came between two moments."""
-    load = counts.load
+def riding(
+    counts: Counts, vehicle: Parabolas, at: Tensor, load: Tensor, sloped: bool
+) -> list[Tensor]:
+    """The cost of trains with loads [links, trains] and, if `sloped`, its slope in each load."""
 
     def block(part: slice) -> list[Tensor]:
-        run_min = columns(counts.run_min, counts.lane.index_select(0, end.at[part]))
-        aboard, before = columns(load.start, end.at[part]), columns(load.start, start.at[part])
-        if start.part is not None and end.part is not None:
-            rises = [columns(load.rise, each.at[part]) for each in (start, end)]
-            before.addcmul_(rises[0], start.part[part])
-            aboard.addcmul_(rises[1], end.part[part])
-        cost, *slope = (each.mul_(run_min) for each in vehicle(aboard.sub_(before), end.sloped))
-        return [cost.sum(0), *(rise.mul_(each).sum(0) for each in slope for rise in rises)]
+        run_min = columns(counts.run_min, pick(counts.lane, at[part]))
+        cost, *slope = (each.mul_(run_min) for each in vehicle(load[:, part], sloped))
+        return [cost.sum(0), *slope]
 
-    cost, *slopes = _in_blocks(block, end.at, counts.links)
-    return cost + _moved(end.part) * slopes[1] - _moved(start.part) * slopes[0] if slopes else cost
+    return _in_blocks(block, at, counts.links)
 
 
-def loaded(counts: Counts, vehicle: Parabolas, end: Moments, load: Tensor) -> Tensor:
-    """The cost of trains with these loads [links, trains], which it overwrites."""
-    run_min = columns(counts.run_min, counts.lane.index_select(0, end.at))
-    if not load.requires_grad:
-        return vehicle(load)[0].mul_(run_min).sum(0)
-    cost, slope = vehicle(load.detach().clone(), sloped=True)
-    return (cost.addcmul(_moved(load), slope) * run_min).sum(0)
+def riding_between(counts: Counts, vehicle: Parabolas, when: Moments, sloped: bool) -> list[Tensor]:
+    """The cost of trains that take all who came from one of these moments to the next.
+
+    If `sloped`, its slopes in the earlier and in the later moment follow.
+    """
+
+    def block(part: slice) -> list[Tensor]:
+        own = when[part.start : part.stop + 1]
+        aboard = columns(counts.load.start, own.at)
+        if own.part is not None:
+            aboard.addcmul_(rise := columns(counts.load.rise, own.at), own.part)
+        cost, *slope = riding(counts, vehicle, own.at[1:], aboard.diff(), sloped)
+        if not sloped:
+            return [cost]
+        return [cost, (slope[0] * rise[:, :-1]).sum(0).neg_(), slope[0].mul_(rise[:, 1:]).sum(0)]
+
+    return _in_blocks(block, when.at[1:], counts.links)
 
 
 def waiting(
-    counts: Counts, platform: Parabolas, start: Moments, end: Moments, but: Tensor | None
-) -> Tensor:
-    """The cost of the platforms between two moments, where nobody waits at first.
-
-    That is all of them, `but` these flat indices into [platforms, stretches].
-    """
-    most = columns(counts.arrived.start, end.at if end.part is None else end.at + 1)
-    most -= columns(counts.arrived.start, start.at)
-    if but is not None:
-        most.view(-1).index_fill_(0, but, -1)
-    here, stretch = (most > platform.free).nonzero().unbind(1)
-    if not len(here):
-        return torch.zeros_like(most[0])
-
-    def summed(values: Tensor) -> Tensor:
-        if values.is_cpu:
-            return torch.zeros_like(most[0]).index_add_(0, stretch, values)
-        # A GPU would add in another order each time, so give each value a place of its own.
-        return placed(values, here * most.shape[1] + stretch, most.shape).sum(0)
-
-    cost, *slopes = _queues(counts, platform, here, start.take(stretch), end.take(stretch), None)
-    if not slopes:
-        return summed(cost)
-    return (
-        summed(cost) + _moved(start.part) * summed(slopes[1]) + _moved(end.part) * summed(slopes[2])
-    )
-
-
-def waiting_at(
     counts: Counts,
     platform: Parabolas,
     here: Tensor,
-    start: Moments,
-    end: Moments,
-    left: Tensor,
-) -> Tensor:
-    """The cost of each platform `here` between two moments, if `left` wait there at first."""
-    cost, *slopes = _queues(counts, platform, here, start, end, left)
-    for values, slope in zip((left, start.part, end.part), slopes, strict=False):
-        cost = cost.addcmul(_moved(values), slope)
-    return cost
-
-
-def _queues(
-    counts: Counts,
-    platform: Parabolas,
-    here: Tensor,
-    start: Moments,
-    end: Moments,
+    stretches: tuple[Moments, Moments],
     left: Tensor | None,
+    sloped: bool,
 ) -> list[Tensor]:
-    """Each queue's cost, summed over the grid's cells; those that the moments cut count in part.
+    """The cost of each platform `here` from one moment to another, if `left` wait there at first.
 
-    If the moments need gradients, its slopes follow: in those left, the start and the end.
+    It is summed over the grid's cells; those that the moments cut count in part. If `sloped`, its
+    slopes follow: in the earlier moment, the later one, and the number left.
     """
-    arrived, rise = counts.arrived.start.flatten(), counts.arrived.rise.flatten()
-    mean = counts.mean.flatten()
 
     def block(part: slice) -> list[Tensor]:
-        row = here[part] * counts.mean.shape[1]
-        first, last = start.at[part] + row, end.at[part] + row
-        gone = arrived.index_select(0, first)
+        (start, end), row = (each[part] for each in stretches), here[part] * counts.mean.shape[1]
+        first, last = start.at + row, end.at + row
+        gone = pick(counts.arrived.start, first)
         if left is not None:
             gone -= left[part]
         if start.part is None or end.part is None:
-            return _whole_cells(platform, mean, first, last, gone, sloped=False)
+            return _whole_cells(platform, counts.mean, first, last, gone, sloped)
         # The piece of the first cell and the piece of the last, which is empty if they are one.
         apart, cells = (last - first).clamp_(max=1).to(gone.dtype), torch.stack([first, last])
-        rises, tail = _at(rise, cells), end.part[part] * apart
-        gone.addcmul_(rises[0], start.part[part])
-        low = torch.stack([start.part[part], torch.zeros_like(tail)])
-        high = torch.stack([end.part[part] - tail + apart, tail])
-        queue = _at(mean, cells).sub_(gone).addcmul_(rises, low + high - 1, value=0.5)
-        pieces, widths = platform(queue, end.sloped), high - low
-        whole = _whole_cells(platform, mean, first + 1, last, gone, end.sloped)
-        found = [
-            total + (piece * widths).sum(0) for total, piece in zip(whole, pieces, strict=True)
-        ]
-        if end.sloped:
-            rate, drift = pieces[0], pieces[1] * widths * rises / 2
-            found += [drift[0] - rate[0] - found[1] * rises[0], torch.lerp(*(drift + rate), apart)]
-        return found
+        rises, tail = pick(counts.arrived.rise, cells), end.part * apart
+        gone.addcmul_(rises[0], start.part)
+        high = torch.stack([end.part - tail + apart, tail])
+        widths, off_centre = high.clone(), high.sub_(1)
+        widths[0] -= start.part
+        off_centre[0] += start.part
+        queue = pick(counts.mean, cells).sub_(gone).addcmul_(rises, off_centre, value=0.5)
+        rate, *slope = platform(queue, sloped)
+        cost, *more = _whole_cells(platform, counts.mean, first + 1, last, gone, sloped)
+        cost += (rate * widths).sum(0)
+        if not sloped:
+            return [cost]
+        by_left, drift = more[0].add_(slope[0].mul_(widths).sum(0)), slope[0].mul_(rises).mul_(0.5)
+        by_start = (drift[0] - rate[0]).addcmul_(by_left, rises[0], value=-1)
+        by_end = drift.add_(rate)
+        return [cost, by_start, by_end[0].lerp(by_end[1], apart), by_left]
 
-    return [each * counts.cell_min for each in _in_blocks(block, here, 6)]
+    return [each.mul_(counts.cell_min) for each in _in_blocks(block, here, 5)]
 
 
 def _whole_cells(
@@ -137,41 +99,34 @@ def _whole_cells(
 
     It goes back from the last, some cells at a time, for as long as a queue is a crowd.
     """
-    totals, which = [torch.zeros_like(gone) for _ in range(1 + sloped)], chosen(gone, dense=True)
+    totals: list[Tensor] = []
+    which = None  # the queues that go on
     while len(gone):
         left = (last - first).to(gone.dtype)
         usual, longest = torch.stack([left.mean(), left.amax()]).tolist()
-        # A GPU loses less by idle cells than by another round.
-        wanted = min(usual, 8 * BLOCK / len(gone)) if gone.is_cpu else min(2 * usual, 16)
-        width = max(round(min(wanted, longest)), 1)
-        back = torch.arange(width, device=gone.device)[:, None]
-        queue = _at(mean, (last - (back + 1)).clamp_(min=0)).sub_(gone)
-        queue.mul_((left - back.to(gone.dtype)).clamp_(0, 1))
+        # With few queues, and on a GPU, idle cells lose less than another round would.
+        wanted = usual + BLOCK / 8 / len(gone) if gone.is_cpu else 2 * usual
+        width = max(round(min(wanted, longest, max(WIDEST, BLOCK / len(gone)))), 1)
+        back = torch.arange(1, width + 1, device=gone.device)[:, None]
+        queue = pick(mean, (last - back).clamp_(min=0)).sub_(gone)
+        queue.mul_((left - (back - 1).to(gone.dtype)).clamp_(0, 1))
+        found = [each.sum(0) for each in platform(queue, sloped)]
+        if which is not None:
+            found = [total.index_add_(0, which, x) for total, x in zip(totals, found, strict=True)]
+        totals = found
+        if width >= longest:
+            break
         more = chosen((left > width) & (queue[-1] > platform.free))
-        for total, each in zip(totals, platform(queue, sloped), strict=True):
-            total.index_add_(0, which, each.sum(0))
-        which, first, last, gone = (
-            x.index_select(0, more) for x in (which, first, last - width, gone)
-        )
+        first, last, gone = pick(first, more), pick(last, more) - width, pick(gone, more)
+        which = more if which is None else pick(which, more)
     return totals
 
 
-@torch.no_grad()
 def _in_blocks(work: Callable[[slice], list[Tensor]], items: Tensor, values: int) -> list[Tensor]:
     """The results of `work` on parts of the items, joined. Each item takes so many values."""
-    parts = math.ceil(len(items) * values / BLOCK / torch.get_num_threads()) if items.is_cpu else 1
-    if parts == 1:
-        return work(slice(None))
+    parts = round(len(items) * values / BLOCK) if items.is_cpu else 1
+    if parts <= 1:
+        return work(slice(0, len(items)))
     size = math.ceil(len(items) / parts)
     found = [work(slice(low, low + size)) for low in range(0, len(items), size)]
-    return [torch.cat(each) for each in zip(*found, strict=True)]
-
-
-def _moved(values: Tensor | None) -> Tensor:
-    """Zeros with the gradient of these values. Times a slope, they attach it to a result."""
-    assert values is not None
-    return values - values.detach()
-
-
-def _at(values: Tensor, index: Tensor) -> Tensor:
-    return values.index_select(0, index.flatten()).view_as(index)
+    return [torch.cat(each, -1) for each in zip(*found, strict=True)]

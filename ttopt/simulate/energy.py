@@ -46,21 +46,25 @@ class Parabolas:
         # Piece 0 is for those who have a free place. The last goes on as a straight line.
         self._last = math.ceil(reach / self._pitch) + 1
         marks = torch.arange(2 * self._last + 1, dtype=torch.float64) * (self._pitch / 2)
-        values = excess(space, marks)
+        values, left = excess(space, marks), space.free + marks[:-1:2]
         low, middle, high = values[:-1:2], values[1::2], values[2::2]
-        bend = 2 * (low + high - 2 * middle)
+        bend = 2 * (low + high - 2 * middle) / self._pitch**2
         bend[-1] = 0
-        table = pad(torch.stack([low, high - low - bend, bend]), (1, 0))
-        self._table = table.to(dtype).to(device)
+        slope = (high - low) / self._pitch - bend * (self._pitch + 2 * left)
+        powers = pad(torch.stack([low - (slope + bend * left) * left, slope, bend]), (1, 0))
+        self._powers = powers.to(dtype).to(device).unbind()
 
     def __call__(self, people: Tensor, sloped: bool = False) -> list[Tensor]:
-        """E(n) − a0 n and, if `sloped`, its slope. It overwrites `people`."""
-        part = people.sub_(self.free).mul_(1 / self._pitch)
-        piece = part.ceil().clamp_(0, self._last)
-        part.sub_(piece).add_(1)
-        low, rise, bend = self._table.gather(1, piece.long().view(1, -1).expand(3, -1)).unbind()
-        rise.addcmul_(bend, part := part.view(-1))
-        found = [low.addcmul_(rise, part)]
-        if sloped:
-            found.append(rise.addcmul_(bend, part).mul_(1 / self._pitch))
+        """E(n) − a0 n and, if `sloped`, its slope."""
+        flat = people.flatten()
+        # Whoever stands right at a corner takes the piece before it.
+        piece = (
+            (flat - (self.free - 0.9999 * self._pitch))
+            .mul_(1 / self._pitch)
+            .clamp_(0, self._last)
+            .int()
+        )
+        value, slope, bend = (each.index_select(0, piece) for each in self._powers)
+        value.addcmul_(slope.addcmul_(bend, flat), flat)
+        found = [value, slope.addcmul_(bend, flat)] if sloped else [value]
         return [each.view_as(people) for each in found]

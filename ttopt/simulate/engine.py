@@ -3,7 +3,6 @@
 Integers go to the pair table first. What it cannot answer, and floats, go to the scan.
 """
 
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,14 +14,15 @@ from ttopt.errors import InputError
 from ttopt.model.problem import Problem
 from ttopt.simulate.chunks import Chunker, transformed
 from ttopt.simulate.counts import Counts, chosen
-from ttopt.simulate.energy import Parabolas
+from ttopt.simulate.dense import Dense
 from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import Objective
 from ttopt.simulate.pairs import Pairs
+from ttopt.simulate.rows import Rows
 from ttopt.simulate.scan import Scan
 from ttopt.simulate.turning import SAME_S, Turning
 
-CACHED = 32  # on the CPU, look-ups go in chunks this much smaller, which stay in its cache
+CACHED = 8  # on the CPU, look-ups go in chunks this much smaller, which stay in its cache
 
 
 class Engine:
@@ -36,12 +36,8 @@ class Engine:
     ) -> None:
         self.problem, self.device, self.dtype = problem, device, dtype
         self._grid, self._objective, self._chunker = grid, objective, Chunker()
-        platform, vehicle = (
-            Parabolas(space, grid.load.max(), device, dtype)
-            for space in (objective.platform, objective.vehicle)
-        )
-        counts = Counts(grid, device, dtype)
-        self._scan = Scan(counts, objective, platform, vehicle, problem.capacity, dense=False)
+        self._counts = Counts(grid, device, dtype)
+        self._scan = Scan(self._counts, objective, problem.capacity, grid.load.max())
         self._windows_s = torch.tensor(problem.service.windows).T[..., None].to(device)
         rows = problem.anchors.up_s, problem.anchors.down_s
         most = max(map(len, rows))
@@ -77,18 +73,19 @@ class Engine:
             dense = not whole and self.device.type != "cpu"
         dual = not whole and unpack_dual(departures).tangent is not None
         dense = dense or bool(varied) or self.device.type == "meta" or transformed() or dual
-        scan, days = replace(self._scan, dense=dense), len(problem.days)
-        trips = departures.shape[2] + self._anchors_s.shape[1]
+        scan = Dense(self._counts, self._objective, problem.capacity) if dense else self._scan
+        days, trips = len(problem.days), departures.shape[2] + self._anchors_s.shape[1]
         matching = 24 * departures.shape[2] * self._anchors_s.shape[1]
 
         def bytes_each(gradient: bool) -> int:
-            return scan.bytes_per_timetable(trips, gradient) + matching
+            values = self._counts.lanes * scan.values_per_row(trips, gradient)
+            return values * self.dtype.itemsize + matching
 
         def in_full(part: Tensor, *values: Tensor) -> Tensor:
             given = dict(zip(varied, values, strict=True))
             rates = given.get("vehicle_kj_per_min"), given.get("platform_kj_per_min")
-            objective = scan.objective.with_rates(problem, *rates)
-            own = replace(scan, objective=objective, dense=True, scale=given.get("demand_scale"))
+            objective = self._objective.with_rates(problem, *rates)
+            own = Dense(self._counts, objective, problem.capacity, given.get("demand_scale"))
             return self._scanned(own, part)
 
         scanned = in_full if dense else partial(self._scanned, scan)
@@ -120,23 +117,24 @@ class Engine:
         held = torch.where(same.any(3), departures.detach().round(), departures)
         return torch.cat([held, torch.where(same.any(2), -1, anchors_s)], 2)
 
-    def _scanned(self, scan: Scan, departures: Tensor) -> Tensor:
-        departures = self._completed(departures)
+    def _scanned(self, scan: Scan | Dense, departures: Tensor) -> Tensor:
+        departures, counts = self._completed(departures), self._counts
         start_s, end_s = self._windows_s[:, : departures.shape[1]]
-        # Whether a train runs is settled in seconds, since dividing rounds.
+        # Whether a train runs is settled in seconds, since dividing rounds. One that does not is
+        # put at the window's very start, where it carries nobody.
         runs = (departures >= start_s) & (departures <= end_s)
         since_s = torch.where(runs, departures - start_s, -1)
-        if scan.dense or (since_s.detach().diff(append=since_s[..., -1:]).amin() < 0):
+        if isinstance(scan, Dense) or since_s.detach().diff(append=since_s[..., -1:]).amin() < 0:
             since_s = since_s.sort(stable=True).values
         since_s, step_s = since_s.clamp(min=0), self.problem.service.step_s
-        if not (scan.dense or since_s.is_floating_point()):
+        if isinstance(scan, Scan) and not since_s.is_floating_point():
             slots = since_s.div(step_s, rounding_mode="trunc")
             if torch.equal(slots * step_s, since_s):
-                slots = slots.expand(-1, 2, -1)
                 closes = since_s[..., -1] == (end_s - start_s).T
-                known = self.pairs.known(slots, closes.expand(-1, 2))
-                return scan(slots * self._grid.per_step, known)
-        cells = (since_s.to(self.dtype) / self._cell_s).expand(-1, 2, -1)
-        beyond = (cells.detach() - scan.counts.ends[:2, None]).clamp(min=0)
-        unknown = departures.isnan().flatten(1).any(1, keepdim=True)
-        return scan(cells - beyond).masked_fill(unknown, torch.nan)
+                known = self.pairs.known(slots.expand(-1, 2, -1), closes.expand(-1, 2))
+                costs = scan(Rows.of(counts, slots * self._grid.per_step), known)
+                return costs.view(len(departures), -1, 2).sum(2)
+        cells = since_s.to(self.dtype) / self._cell_s
+        cells = cells - (cells.detach() - counts.ends[: cells.shape[1], None]).clamp(min=0)
+        costs = scan(Rows.of(counts, cells)).view(len(departures), -1, 2).sum(2)
+        return costs.masked_fill(departures.isnan().flatten(1).any(1, keepdim=True), torch.nan)

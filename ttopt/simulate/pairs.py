@@ -28,14 +28,15 @@ MAX_ENTRIES = 8_000_000  # lanes × slots × gaps; and × platforms, to keep eac
 class Known:
     """What a scan need not work out: crowds' costs where nobody was left, or NaN if unknown."""
 
-    riding: Tensor  # [rows, stretches]; unknown too where the train overflows
+    riding: Tensor  # [rows, points]; unknown too where the train overflows
     waiting: Tensor  # the same shape
     place: Tensor  # the same shape: the column of `by_platform`
     by_platform: Tensor | None  # [platforms, columns]
 
     def take(self, rows: Tensor) -> "Known":
-        own = (each.index_select(0, rows) for each in (self.riding, self.waiting, self.place))
-        return Known(next(own), next(own), next(own), self.by_platform)
+        own = self.riding, self.waiting, self.place
+        riding, waiting, place = (each.index_select(0, rows) for each in own)
+        return Known(riding, waiting, place, self.by_platform)
 
 
 class Pairs:
@@ -105,16 +106,17 @@ class Pairs:
 
         `closes` [population, 2] tells whether the last of them is at the window's end.
         """
-        lanes, place = len(self.cost), self._index(slots, self._closed + 1)
-        place[..., -1].masked_fill_(closes, 1)  # as for a train at the start, it costs nothing
+        lanes, place = len(self.cost), self._index(slots, self._closed + 1, 2)
+        place[..., -1] = 1  # as for a train at the start, which costs nothing
+        place[..., -2].masked_fill_(closes, 1)
         first = torch.arange(lanes, device=slots.device).view(-1, 2, 1) * self._tied.shape[1]
         place = (place[:, None] + first).flatten(0, 2)
         riding, waiting = columns(self._curved[:2], place)
         return Known(riding, waiting, place, self._curved[2:] if len(self._curved) > 2 else None)
 
-    def _index(self, slots: Tensor, last: int) -> Tensor:
-        """Where each train is in a lane's table, and then one in the row `last`."""
-        slots = pad(slots, (1, 1), value=last)
+    def _index(self, slots: Tensor, last: int, times: int = 1) -> Tensor:
+        """Where each train is in a lane's table, and then so many in the row `last`."""
+        slots = pad(slots, (1, times), value=last)
         slots[..., 0] = 0
         gaps = slots.diff().clamp_(-1, self.width)
         return gaps.add_(slots[..., 1:], alpha=self.width + 2).add_(1)

@@ -1,208 +1,221 @@
-"""The tensor simulator: many timetables at once, on any device, with gradients.
+"""The sparse scan: the costs that `dense.py` gives, from the crowds and the full trains alone.
 
-A *row* is one timetable on one lane, and a *stretch* the time up to one of its departures from
-the one before; a last stretch closes the window. The cost is a straight part, a0 for each person
-and minute, and a curved part for crowds. Only the stretches that can hold a crowd, and only the
-rows that can fill a train, are worked through. Finding those waits for the device, so a `dense`
-scan works through everything instead: its operations do not depend on any size but the stations.
+Finding those waits for the device. The scan works in place, and so finds its own first
+derivatives, which it attaches to the costs. See `rows.py` for rows, points and stretches.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
-from ttopt.model.energy import Space
 from ttopt.simulate import crowds
-from ttopt.simulate.backlog import Queues, carried
-from ttopt.simulate.counts import Counts, Moments, chosen, columns
-from ttopt.simulate.energy import Parabolas, excess
+from ttopt.simulate.backlog import Queues, overflow, pull_back
+from ttopt.simulate.counts import Counts, chosen, columns, pick, placed
+from ttopt.simulate.energy import Parabolas
 from ttopt.simulate.objective import Objective
 from ttopt.simulate.pairs import Known
+from ttopt.simulate.rows import Rows
 
 
-@dataclass(frozen=True)
-class _Stretches:
-    points: Moments  # [rows, stretches + 1]
-    starts: Moments  # flat
-    ends: Moments
-    known: Known | None
-    queues: list[Queues]
-
-
-@dataclass(frozen=True)
 class Scan:
-    counts: Counts
-    objective: Objective
-    platform: Parabolas
-    vehicle: Parabolas
-    capacity: float
-    dense: bool
-    scale: Tensor | None = None  # of the demand, in a dense scan: the trains shrink instead
+    def __init__(self, counts: Counts, objective: Objective, capacity: float, most: float) -> None:
+        """No queue and no load can be larger than `most`."""
+        self.counts, self.objective, self.capacity = counts, objective, capacity
+        self.platform, self.vehicle = (
+            Parabolas(space, most, counts.mean.device, counts.mean.dtype)
+            for space in (objective.platform, objective.vehicle)
+        )
 
-    def bytes_per_timetable(self, trips: int, gradient: bool) -> int:
-        """An estimate of the working memory that one timetable needs at worst."""
-        counts = self.counts
-        each = (trips + 2) * (24 if gradient else 12)
-        if self.dense:
-            cells = 0 if self.objective.linear else counts.points + trips
-            each += trips * 2 * counts.links * gradient + cells * (18 if gradient else 12)
-        return counts.lanes * counts.links * each * counts.mean.element_size()
+    def values_per_row(self, trips: int, gradient: bool) -> int:
+        """An estimate of the working memory."""
+        return (trips + 2) * (self.counts.links + 3) * (8 if gradient else 5)
 
-    def __call__(self, cells: Tensor, known: Known | None = None) -> Tensor:
-        """Costs [population, days] of departures [population, 2, trips], in order, in cells.
+    def __call__(self, rows: Rows, known: Known | None = None) -> Tensor:
+        """The rows' costs."""
+        times = rows.times
+        with torch.no_grad():
+            cost, slope = self._split(
+                replace(rows, times=times.detach()), known, times.requires_grad
+            )
+        return cost if slope is None else cost + (slope * (times - times.detach())).sum(1)
 
-        They all lie in the window: a train at its very start carries nobody, and so pads a row.
-        """
-        counts, population = self.counts, len(cells)
-        lane = torch.arange(counts.lanes, device=cells.device).repeat(population)
-        cells = cells[:, None].expand(-1, counts.lanes // 2, -1, -1).flatten(0, 2)
-        ends = counts.ends[lane, None].to(cells.dtype)
-        times = torch.cat([torch.zeros_like(ends), cells, ends], 1)
-        if self.dense:
-            return self._rows(lane, times, known, True).view(population, -1, 2).sum(2)
+    def _split(self, rows: Rows, known: Known | None, sloped: bool) -> tuple[Tensor, Tensor | None]:
+        """The rows in which a train may be full go apart from the rest."""
         if known is None:
-            load = counts.most_load(self._moments(lane, times.detach())).diff()[0, :, :-1]
-            fills = load.amax(1) > self.capacity
+            heaviest = rows.steps(self.counts.most_load(rows.points)[0], closing=False)
+            fills, needed = heaviest.amax(1) > self.capacity, heaviest > self.vehicle.free
         else:
-            fills = known.riding[:, :-1].sum(1).isnan()
-        costs = counts.mean.new_zeros(len(lane))
+            needed = known.riding.isnan()
+            needed[:, -2] = False
+            fills = known.riding[:, :-2].sum(1).isnan()
+        cost = self.counts.mean.new_zeros(len(fills))
+        slope = torch.zeros_like(rows.times) if sloped else None
         for full in True, False:
-            rows = chosen(fills == full)
-            if len(rows) == len(lane):
-                costs = self._rows(lane, times, known, full)
-                break
-            if len(rows):
-                own = None if known is None else known.take(rows)
-                part = self._rows(lane[rows], times.index_select(0, rows), own, full)
-                costs = costs.scatter(0, rows, part)
-        return costs.view(population, -1, 2).sum(2)
+            if len(some := chosen(fills == full)) == len(fills):
+                return _Pass(self, rows, known, slope).run(needed, full), slope
+            if len(some):
+                own = None if slope is None else slope.index_select(0, some)
+                work = _Pass(self, rows.take(some), known and known.take(some), own)
+                cost.index_add_(0, some, work.run(needed.index_select(0, some), full))
+                if slope is not None and own is not None:
+                    slope.index_copy_(0, some, own)
+        return cost, slope
 
-    def _rows(self, lane: Tensor, times: Tensor, known: Known | None, full: bool) -> Tensor:
-        """The rows' costs. Unless `full`, none of their trains overflows."""
-        counts, objective, points = self.counts, self.objective, self._moments(lane, times)
-        everyone, load = counts.everyone(points)[0], None
-        gone, queues = everyone[:, :-1], list[Queues]()
-        if full:
-            room = self.capacity if self.scale is None else self.capacity / self.scale.clamp(1e-9)
-            load, queues = carried(counts, points, room, self.dense)
-            riders, left = load[..., :-1].sum(2), gone.new_zeros(gone.numel())
-            for each in queues:
-                left = left.index_add(0, each.stretch, each.people)
-            gone = gone - left.view_as(gone)
-        else:
-            riders = counts.load(points[:, -2])
-        # The areas add up to the whole window's. Taking each stretch's apart spares float32.
-        area = columns(counts.area, points.at)[0]
-        area[:, -1] = columns(counts.area, lane * counts.points + counts.ends[lane])[0]
-        minutes = times.diff().to(gone.dtype) * counts.cell_min
-        cost = (
-            objective.platform.a0 * (area.diff() - gone * minutes).sum(1)
-            + objective.vehicle.a0 * (riders * counts.run_min[:, lane]).sum(0)
-            + objective.stranded * (everyone[:, -1] - gone[:, -1])
+
+class _Pass:
+    """The costs of some rows. Their slopes in the times are added to `slope`, if there is one."""
+
+    def __init__(self, scan: Scan, rows: Rows, known: Known | None, slope: Tensor | None) -> None:
+        self.scan, self.counts, self.rows, self.known = scan, scan.counts, rows, known
+        self.sloped, self.shape = slope is not None, rows.times.shape
+        self.by_time = scan.counts.mean.new_empty(0) if slope is None else slope.view(-1)
+        self.queues: list[Queues] = []
+        self.by_queue: list[Tensor] = []  # the slope in each, loads apart
+
+    def run(self, standing: Tensor, full: bool) -> Tensor:
+        """`standing` tells which trains' curved cost is wanted, and `full` if any may overflow."""
+        counts, rows, objective = self.counts, self.rows, self.scan.objective
+        if not full:
+            cost = self._straight(0)
+            if objective.linear:
+                return cost
+            return cost + self._waiting() + self._riding_calm(standing)
+        aboard = columns(counts.load.start, rows.points.at)
+        if rows.points.part is not None:
+            aboard.addcmul_(rise := columns(counts.load.rise, rows.points.at), rows.points.part)
+        load = torch.empty_like(aboard)
+        torch.sub(aboard[:, 1:], aboard[:, :-1], out=load[:, :-1])
+        del aboard
+        load = load.unflatten(1, self.shape)
+        load[..., -2:] = 0
+        self.queues = overflow(counts, rows.points, load, self.scan.capacity, self.sloped)
+        run_min = columns(counts.run_min, rows.lane)
+        cost = self._straight((load[..., -2] * run_min).sum(0))
+        load[..., -2] = 0
+        if not objective.linear:
+            riding, load = self._riding_full(standing, load)
+            cost += riding + self._waiting()
+        if self.sloped:
+            by_load = load.zero_() if objective.linear else load
+            by_load[..., -2] = -objective.vehicle.a0 * run_min
+            pull_back(self.queues, self.by_queue, by_load, self.by_time)
+            by_load[..., -2:] = 0
+            flat = by_load.flatten(1)
+            self.by_time[1:] -= rise[:, 1:].mul_(flat.diff()).sum(0)
+        return cost
+
+    def _straight(self, unridden: Tensor | float) -> Tensor:
+        counts, rows, objective = self.counts, self.rows, self.scan.objective
+        gone, last = counts.everyone(rows.points)[0], rows.last_trains
+        for each in self.queues:
+            gone.index_add_(0, each.point, -each.people)
+        gone = gone.view(self.shape)
+        if self.sloped:
+            per_cell, by_time = objective.platform.a0 * counts.cell_min, self.by_time.view_as(gone)
+            by_left = rows.steps(rows.times.flatten()).mul_(per_cell)
+            by_left[:, -2] += objective.stranded
+            self.by_queue = [pick(by_left, each.point) for each in self.queues]
+            self.by_time.addcmul_(
+                by_left.view(-1), pick(counts.everyone.rise, rows.points.at), value=-1
+            )
+            by_time[:, 1:].add_(gone.diff(), alpha=per_cell)
+            by_time[:, -2] += objective.vehicle.a0 * pick(counts.ridden.rise, last.at)
+        return rows.straight(counts, objective, gone, counts.ridden(last)[0] - unridden)
+
+    def _riding_calm(self, wanted: Tensor) -> Tensor:
+        """The trains' curved cost, where each takes exactly the new arrivals."""
+        cost = 0 if self.known is None else self.known.riding.nan_to_num(0).sum(1)
+        wanted = wanted.flatten()
+        if not len(ends := chosen(wanted | wanted.roll(1))):
+            return torch.zeros_like(self.rows.lane, dtype=self.by_time.dtype) + cost
+        when, starts = self.rows.points.take(ends), ends[:-1]
+        real = pick(wanted, starts).to(self.by_time.dtype)
+        found = crowds.riding_between(self.counts, self.scan.vehicle, when, self.sloped)
+        self._add_slopes(starts, [each.mul_(real) for each in found[1:]])
+        return placed(found[0].mul_(real), starts, *self.shape).sum(1) + cost
+
+    def _riding_full(self, wanted: Tensor, load: Tensor) -> tuple[Tensor, Tensor]:
+        """The trains' curved cost at these loads and, if sloped, its slope in each of them."""
+        counts, curve, at, flat = (
+            self.counts,
+            self.scan.vehicle,
+            self.rows.points.at,
+            load.flatten(1),
         )
-        cost = cost if self.scale is None else cost * self.scale
-        if objective.linear:
-            return cost
-        if self.dense and load is not None:
-            riding = self._excess(objective.vehicle, load).sum(2) * counts.run_min[:, lane]
-            left = torch.stack([each.people for each in queues]).view_as(load)
-            gone = counts.arrived(points)[..., :-1] - left
-            return cost + riding.sum(0) + self._every_cell(lane, times[:, :-1], gone)
-        stretches = _Stretches(points, points[:, :-1], points[:, 1:], known, queues)
-        return cost + (self._riding(stretches, load) + self._waiting(stretches)).sum(1)
+        if self.known is None:
+            cost, *slope = crowds.riding(counts, curve, at, flat, self.sloped)
+            return cost.view(self.shape).sum(1), slope[0].view_as(load) if slope else load
+        wanted, cost = wanted.flatten(), self.known.riding.nan_to_num(0).flatten()
+        for each in self.queues:  # the train that left them, and the next
+            wanted.index_fill_(0, each.point - 1, True).index_fill_(0, each.point, True)
+        which = chosen(wanted)
+        found = crowds.riding(counts, curve, pick(at, which), columns(flat, which), False)[0]
+        return cost.index_copy_(0, which, found).view(self.shape).sum(1), load
 
-    def _riding(self, of: _Stretches, load: Tensor | None) -> Tensor:
-        """Each train's curved cost, [rows, stretches]."""
-        counts = self.counts
-        if of.known is None:
-            with torch.no_grad():
-                needed = counts.most_load(of.points)[0].diff() > self.vehicle.free
-            cost = torch.zeros_like(needed, dtype=counts.mean.dtype)
-        else:
-            needed, cost = of.known.riding.isnan(), of.known.riding.nan_to_num(0)
-        for each in of.queues:  # the train that left them, and the next
-            needed.view(-1).index_fill_(0, torch.cat([each.stretch - 1, each.stretch]), True)
-        needed[:, -1] = False
-        if not len(which := chosen(needed)):
-            return cost
-        end = of.ends.take(which)
-        if load is None:
-            found = crowds.riding(counts, self.vehicle, of.starts.take(which), end)
-        else:
-            found = crowds.loaded(counts, self.vehicle, end, columns(load.flatten(1), which))
-        return cost.flatten().scatter(0, which, found).view_as(cost)
-
-    def _waiting(self, of: _Stretches) -> Tensor:
-        """The platforms' curved cost, [rows, stretches]. Those with a queue go apart."""
-        counts, known, curve = self.counts, of.known, self.platform
+    def _waiting(self) -> Tensor:
+        """The platforms' curved cost. Those where a stretch starts with a queue go apart."""
+        counts, known, points, queues = self.counts, self.known, self.rows.points, self.queues
         if known is None:
-            with torch.no_grad():
-                most, points = counts.most_arrived, of.points
-                latest = columns(most.start, points.at[:, 1:] + (points.part is not None))
-                needed = (latest - most(points)[..., :-1])[0] > curve.free
-            cost = torch.zeros_like(needed, dtype=counts.mean.dtype)
+            most = counts.most_arrived
+            latest = pick(most.start, points.at.roll(-1) + (points.part is not None))
+            wanted = latest.sub_(most(points)[0]) > self.scan.platform.free
+            wanted.view(self.shape)[:, -1] = False
+            cost = torch.zeros_like(latest)
         else:
-            needed, cost = known.waiting.isnan(), known.waiting
-        shape, cost, needed = cost.shape, cost.flatten(), needed.flatten()
-        usual = but = None
-        if of.queues:
-            held = torch.cat([each.stretch for each in of.queues])
-            here = torch.cat([torch.full_like(each.stretch, each.platform) for each in of.queues])
-            if known is None or known.by_platform is None:
-                needed.index_fill_(0, held, True)
-            else:
-                place = known.place.flatten().index_select(0, held)
-                place += here * known.by_platform.shape[1]
-                usual = known.by_platform.flatten().index_select(0, place).nan_to_num_(0)
-        if len(which := chosen(needed)):
-            if of.queues:
-                own = chosen(needed.index_select(0, held))
-                but = (here * len(which) + needed.cumsum(0)[held] - 1).index_select(0, own)
-            found = crowds.waiting(counts, curve, of.starts.take(which), of.ends.take(which), but)
-            cost = cost.scatter(0, which, found)
-        if not of.queues:
-            return cost.view(shape)
+            wanted, cost = known.waiting.isnan().flatten(), known.waiting.nan_to_num(0).flatten()
+        if not queues:
+            return self._add_unqueued(cost, wanted, None).view(self.shape).sum(1)
 
-        left = torch.cat([each.people for each in of.queues])
-        start, end = (
-            Moments.joined([moments.take(each.stretch) for each in of.queues])
-            for moments in (of.starts, of.ends)
-        )
-        more = crowds.waiting_at(counts, curve, here, start, end, left)
-        more = more if usual is None else more - usual
+        point = torch.cat([each.point for each in queues])
+        here = torch.cat([torch.full_like(each.point, each.platform) for each in queues])
+        left = torch.cat([each.people for each in queues])
+        found = self._platforms(here, point, left)
+        if known is not None and known.by_platform is not None:
+            place = pick(known.place, point).add_(here, alpha=known.by_platform.shape[1])
+            found[0] -= pick(known.by_platform, place).nan_to_num_(0)
+        elif known is not None:
+            wanted.index_fill_(0, point, True)
+        self._add_unqueued(cost, wanted, (here, point))
         # A platform at a time, since a GPU adds in any order to a place that is named twice.
-        for each, part in zip(
-            of.queues, more.split([len(q.people) for q in of.queues]), strict=True
-        ):
-            cost = cost.index_add(0, each.stretch, part)
-        return cost.view(shape)
+        parts = zip(*(each.split([len(q.point) for q in queues]) for each in found), strict=True)
+        for i, (own, *slopes) in enumerate(parts):
+            cost.index_add_(0, queues[i].point, own)
+            self._add_slopes(queues[i].point, slopes[:2])
+            if slopes:
+                self.by_queue[i] += slopes[2]
+        return cost.view(self.shape).sum(1)
 
-    def _every_cell(self, lane: Tensor, times: Tensor, gone: Tensor) -> Tensor:
-        """The platforms' curved cost, on the cells of the grid cut at the departures.
+    def _add_unqueued(
+        self, cost: Tensor, wanted: Tensor, but: tuple[Tensor, Tensor] | None
+    ) -> Tensor:
+        """Put the wanted stretches' costs in place, `but` for these platforms at these points."""
+        if not len(which := chosen(wanted)):
+            return cost
+        points, arrived = self.rows.points, self.counts.arrived.start
+        most = columns(arrived, pick(points.at, which + 1) + (points.part is not None))
+        most -= columns(arrived, pick(points.at, which))
+        if but is not None:
+            place = pick(wanted.cumsum(0), but[1]).add_(but[0], alpha=len(which)).sub_(1)
+            most.view(-1).index_fill_(0, pick(place, chosen(pick(wanted, but[1]))), -1)
+        here, stretch = (most > self.scan.platform.free).nonzero().unbind(1)
+        if not len(here):
+            return cost.index_fill_(0, which, 0)
 
-        `times` [rows, stretches] and `gone` [platforms, rows, stretches] are at the starts.
-        """
-        counts = self.counts
-        marks = torch.arange(counts.points, device=times.device).minimum(counts.ends[lane, None])
-        edges, order = torch.cat([times, marks.to(times.dtype)], 1).sort(stable=True)
-        # Summing again, where an index could repeat, keeps a GPU's gradients repeatable.
-        boarding = pad(gone.diff(), (1, counts.points))
-        gone = boarding.gather(2, order[:, :-1].expand(len(gone), -1, -1)).cumsum(2)
-        cell = edges[:, :-1].detach().floor()
-        off_centre = (edges[:, 1:] + edges[:, :-1]) / 2 - cell - 0.5
-        at = cell.long() + lane[:, None] * counts.points
-        arrived = columns(counts.mean, at).addcmul(columns(counts.arrived.rise, at), off_centre)
-        rate = self._excess(self.objective.platform, arrived - gone).sum(0)
-        return (rate * edges.diff()).sum(1) * counts.cell_min
+        def summed(values: Tensor) -> Tensor:
+            if values.is_cpu:
+                return torch.zeros_like(most[0]).index_add_(0, stretch, values)
+            return placed(values, here * len(which) + stretch, *most.shape).sum(0)
 
-    def _moments(self, lane: Tensor, times: Tensor) -> Moments:
-        first = lane[:, None] * self.counts.points
-        if not times.is_floating_point():
-            return Moments(times + first, None)
-        cell = times.detach().long().minimum(self.counts.ends[lane, None] - 1)
-        return Moments(cell + first, times - cell.to(times.dtype))
+        found = [summed(each) for each in self._platforms(here, pick(which, stretch), None)[:3]]
+        self._add_slopes(which, found[1:])
+        return cost.index_copy_(0, which, found[0])
 
-    def _excess(self, space: Space, people: Tensor) -> Tensor:
-        return excess(space, (people if self.scale is None else people * self.scale) - space.free)
+    def _platforms(self, here: Tensor, point: Tensor, left: Tensor | None) -> list[Tensor]:
+        stretches = self.rows.points.take(point), self.rows.points.take(point + 1)
+        return crowds.waiting(self.counts, self.scan.platform, here, stretches, left, self.sloped)
+
+    def _add_slopes(self, stretch: Tensor, slopes: list[Tensor]) -> None:
+        """Those in the starts and in the ends of distinct stretches, if there are any."""
+        for later, slope in enumerate(slopes):
+            self.by_time[later:].index_add_(0, stretch, slope)
