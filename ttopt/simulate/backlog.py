@@ -30,9 +30,9 @@ def left_behind(surplus: Tensor) -> Tensor:
     `surplus` [..., trips] is each train's new demand less its room.
     """
     unmet = pad(surplus.cumsum(-1), (1, 0))
-    least, since = unmet.detach().cummin(-1)
     if not unmet.requires_grad:
-        return unmet - least
+        return unmet - unmet.cummin(-1).values
+    least, since = unmet.detach().cummin(-1)
     # The running minimum again, as a sum of its falls. The backward pass of cummin adds many terms
     # in one place, in an order that a GPU does not repeat; here all but one of them are zero.
     fell = since[..., 1:] != since[..., :-1]
