@@ -75,7 +75,7 @@ def wait_change(case: Case) -> Spec:
     direction, position, hour = where = np.nonzero(waits.passengers >= _FEWEST)
     more_min = (waits.after_min - waits.before_min)[where]
     cells: dict[str, Floats] = {
-        "panel": 1.0 * direction,
+        "panel": direction.astype(np.float64),
         "station": _stations(case)[direction, position],
         "start_s": waits.starts_s[hour],
         "value": more_min.round(2),
