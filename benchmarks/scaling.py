@@ -12,11 +12,11 @@ import numpy as np
 
 import ttopt
 from benchmarks.cases import CONFIGS, peak_mb
-from benchmarks.rate import backward, forward, like_a_search, seconds_of
+from benchmarks.rate import backward, forward, like_a_search, off_the_grid, seconds_in_turns
 from ttopt.model.demand import Demand
 from ttopt.model.line import Line
 
-POPULATION, GRADIENT_POPULATION = 4096, 8
+POPULATION, GRADIENT_POPULATION = 4096, 64
 GROWN = "base", "stations", "trips", "population", "days", "population 100,000"
 
 
@@ -75,18 +75,23 @@ def _one(dimension: str, device: str) -> dict[str, Any]:
         forward(cost, departures[:1])
         return cost
 
-    setup_s, cost = seconds_of(prepared), prepared()
-    departures = departures.to(cost.device)
-    few = departures[: GRADIENT_POPULATION * size // POPULATION].to(cost.dtype)
+    cost, tensors = prepared(), ttopt.Evaluator(problem, device=device, engine="torch")
+    few = off_the_grid(departures[: GRADIENT_POPULATION * size // POPULATION]).to(cost.dtype)
+    departures, few = departures.to(cost.device), few.to(cost.device)
+    works = {
+        "setup_ms": prepared,
+        "score_ms": partial(forward, cost, departures),
+        "torch_ms": partial(forward, tensors, departures),
+        "gradient_ms": partial(backward, tensors, few),
+    }
+    times_s = seconds_in_turns(*works.values())
     row = {
         "grown": dimension,
         "stations": len(problem.line.stations),
         "trips": len(good),
         "population": size,
         "days": len(problem.days),
-        "setup_ms": round(1e3 * setup_s, 1),
-        "score_ms": round(1e3 * seconds_of(partial(forward, cost, departures)), 1),
-        "gradient_ms": round(1e3 * seconds_of(partial(backward, cost, few)), 1),
+        **{key: round(1e3 * each_s, 1) for key, each_s in zip(works, times_s, strict=True)},
         "peak_mb": peak_mb(),
     }
     if size == 100_000:

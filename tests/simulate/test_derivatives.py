@@ -1,5 +1,6 @@
 """Gradients in the demand and the rates, higher derivatives, and torch.func."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -105,3 +106,9 @@ def test_vmap_and_grad(small):
     scales = torch.tensor([0.5, 2.0])
     found = torch.func.vmap(lambda scale: cost(times, demand_scale=scale))(scales)
     torch.testing.assert_close(found, torch.stack([cost(times, demand_scale=s) for s in scales]))
+
+
+def test_the_manuals_fit_recovers_the_rates(configs):
+    page, names = (configs.parent / "docs/evaluator.md").read_text(encoding="utf-8"), {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert names["fitted"].tolist() == pytest.approx([4, 9, 18])

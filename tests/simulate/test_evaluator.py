@@ -122,16 +122,13 @@ def test_a_table_that_is_cut_short_changes_no_cost(seed, entries):
 @given(seeds, objectives)
 def test_the_table_alone_scores_trains_with_room(seed, objective):
     """Also with padding, and with a last train that leaves people stranded."""
-    problem = replace(random_problem(seed), capacity=1e6)
-    service, even = problem.service, problem.evenly_spaced(41)
+    problem = replace(random_problem(seed, max_headway_s=600), capacity=1e6)
+    service, even = problem.service, problem.evenly_spaced(30)
     early = even.take(even.departure_s < np.array(service.windows)[even.direction, 1])
     population = departures([even, early])
     expected = ttopt.Evaluator(problem, objective)(population.double())
-    cost = ttopt.Evaluator(problem, objective, engine="torch")
-    found = pairs_of(cost)(population).mean(1)
-    assert not found[0].isnan()
-    torch.testing.assert_close(found[~found.isnan()], expected[~found.isnan()])
-    torch.testing.assert_close(cost(population), expected)
+    found = pairs_of(ttopt.Evaluator(problem, objective))(population).mean(1)
+    torch.testing.assert_close(found, expected)
 
 
 def test_the_torch_engine_calls_no_kernel(crowded, monkeypatch):

@@ -104,7 +104,8 @@ class Chunker:
                 return [own * weights.view(-1, *[1] * (own.ndim - 1)), *rest]
             return both(weights)[1]
 
-        costs: Tensor = _Graphless.apply(found.clone if at_once else forward, backward, *inputs)
+        passes = found.clone if at_once else forward, backward
+        costs: Tensor = _Graphless.apply(*passes, *inputs)  # type: ignore[no-untyped-call]
         return costs
 
     def _spare(self, device: torch.device) -> int:

@@ -43,6 +43,10 @@ class Count:
 
 
 class Counts:
+    lanes: int
+    points: int  # of each lane: cells + 1
+    links: int
+
     def __init__(self, grid: Grid, device: torch.device, dtype: torch.dtype) -> None:
         def moved(values: ArrayLike, dtype: torch.dtype = dtype) -> Tensor:
             return torch.as_tensor(np.asarray(values, order="C")).to(dtype).to(device)

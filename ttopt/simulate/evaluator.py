@@ -75,16 +75,34 @@ class Evaluator(nn.Module):
         return self.engine == "torch" or self.device.type != "cpu"
 
     def forward(
-        self, departures: Tensor, ends: Tensor | None = None, **varied: Tensor | None
+        self,
+        departures: Tensor,
+        ends: Tensor | None = None,
+        *,
+        demand_scale: Tensor | None = None,
+        vehicle_kj_per_min: Tensor | None = None,
+        platform_kj_per_min: Tensor | None = None,
     ) -> Tensor:
         """The days' mean cost, or the worst day's. It takes what `each_day` takes."""
-        costs = self.each_day(departures, ends, **varied)
+        costs = self.each_day(
+            departures,
+            ends,
+            demand_scale=demand_scale,
+            vehicle_kj_per_min=vehicle_kj_per_min,
+            platform_kj_per_min=platform_kj_per_min,
+        )
         if costs.shape[1] == 1:
             return costs[:, 0]
         return costs.amax(1) if self._objective.worst_day else costs.mean(1)
 
     def each_day(
-        self, departures: Tensor, ends: Tensor | None = None, **varied: Tensor | None
+        self,
+        departures: Tensor,
+        ends: Tensor | None = None,
+        *,
+        demand_scale: Tensor | None = None,
+        vehicle_kj_per_min: Tensor | None = None,
+        platform_kj_per_min: Tensor | None = None,
     ) -> Tensor:
         """The cost on each day of demand, [population, days].
 
@@ -95,7 +113,8 @@ class Evaluator(nn.Module):
         resolve_dtype(self.device, self.dtype)
         departures = self._checked(departures)
         ends = None if ends is None else checked_ends(self.problem, departures, ends)
-        given = {name: self._varied(name, x) for name, x in varied.items() if x is not None}
+        varied = zip(SHAPES, (demand_scale, vehicle_kj_per_min, platform_kj_per_min), strict=True)
+        given = {name: self._varied(name, x) for name, x in varied if x is not None}
         tied = self.problem.service.round_trip or departures.shape[1] == 2
         plain = tied and not (given or departures.is_floating_point() or transformed())
         if self.tensors_only or not plain:
@@ -137,7 +156,7 @@ class Evaluator(nn.Module):
         return departures[:, None] if departures.ndim == 2 else departures
 
     def _varied(self, name: str, value: Tensor) -> Tensor:
-        shape, value = SHAPES[choice("argument", name, SHAPES)], _tensor(value)
+        shape, value = SHAPES[name], _tensor(value)
         if list(value.shape) != shape:
             raise InputError(f"{name} has shape {list(value.shape)}. Expected {shape}.")
         if name == "demand_scale" and value.is_cpu and not transformed() and value < 0:

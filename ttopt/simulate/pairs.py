@@ -53,33 +53,36 @@ class Pairs:
     ) -> None:
         service, lanes, slots = problem.service, len(grid.arrived), int(grid.spans.max()) + 1
         affordable = min(MAX_WORK // grid.arrived.size, MAX_ENTRIES // (lanes * slots))
-        self.width = min(widest_gap(problem) + 1, slots, max(affordable, 2))
+        widest = widest_gap(problem)
+        wanted = max(widest, min(2 * widest, affordable // 16))  # past the rules, if that is cheap
+        self.width = min(wanted + 1, slots, max(affordable, 2))
         each = grid.arrived.shape[2] * lanes * slots * self.width <= MAX_ENTRIES
         waiting, riding, peak, standing, *crowds = _tabulated(grid, objective, self.width, each)
         cost, overflows = waiting + riding, peak > problem.capacity
         self.cost, self.overflows = cost.to(dtype).to(device), overflows.to(device)
 
         # Whatever the table cannot answer reads NaN: a column at each side for gaps out of range,
-        # and a last row for times between slots. The row before it stands for leaving the window.
+        # and a last row for times between slots. The slot after a window stands for leaving it.
         def framed(table: Tensor) -> Tensor:
             return pad(table, (1, 1, 0, 2), value=torch.nan)
 
         whole = framed(cost.masked_fill(overflows, torch.nan))
         for lane, span in enumerate(np.tile(grid.spans, lanes // 2).tolist()):
-            gaps = np.arange(min(span + 1, self.width - slots + span))
+            gaps = np.arange(min(span + 1, self.width - 1))
             arrived = grid.arrived[lane, :: grid.per_step].sum(1)
             stranded = torch.from_numpy(arrived[span] - arrived[span - gaps]) * objective.stranded
-            whole[lane, slots, slots - span + gaps + 1] = waiting[lane, span, gaps] + stranded
-        whole[:, slots, 1] = 0
-        self._closed = slots
+            whole[lane, span + 1] = torch.nan
+            whole[lane, span + 1, gaps + 2] = waiting[lane, span, gaps] + stranded
+            whole[lane, span + 1, 1] = 0
+        self._unknown = slots + 1
         curved = torch.stack([standing.masked_fill(overflows, torch.nan), *crowds])
         self._curved = framed(curved).flatten(1).to(dtype).to(device)
         self._apart = whole.view(lanes // 2, -1).to(dtype).to(device)
 
         since_s = np.arange(-1, (slots - 1) * service.step_s + 2)
-        slot = np.where(since_s % service.step_s == 0, since_s // service.step_s, slots + 1)
+        slot = np.where(since_s % service.step_s == 0, since_s // service.step_s, self._unknown)
         inside = (since_s >= 0) & (since_s <= grid.spans[:, None] * service.step_s)
-        self._slot_at = torch.from_numpy(np.where(inside, slot, slots)).to(device)
+        self._slot_at = torch.from_numpy(np.where(inside, slot, grid.spans[:, None] + 1)).to(device)
         self._early_s = torch.tensor([[start_s - 1] for start_s, _ in service.windows]).to(device)
         self._tied = self._apart.view(lanes // 2, 2, -1).sum(1)
 
@@ -93,9 +96,8 @@ class Pairs:
         or the trips are out of order, between slots or too far apart.
         """
         rows, seconds = departures.shape[1], self._slot_at.shape[1]
-        since_s = (departures - self._early_s[:rows]).clamp_(0, seconds - 1)
-        slots = self._slot_at[:rows].expand(len(departures), -1, -1).gather(2, since_s)
-        index = self._index(slots, self._closed)
+        since_s = pad((departures - self._early_s[:rows]).clamp_(0, seconds - 1), (1, 1))
+        index = self._index(self._slot_at[:rows].expand(len(departures), -1, -1).gather(2, since_s))
         if rows == 1:
             return columns(self._tied, index).sum((2, 3)).T
         index[:, 1] += self._tied.shape[1]
@@ -106,7 +108,7 @@ class Pairs:
 
         `closes` [population, 2] tells whether the last of them is at the window's end.
         """
-        lanes, place = len(self.cost), self._index(slots, self._closed + 1, 2)
+        lanes, place = len(self.cost), self._index(pad(slots, (1, 2), value=self._unknown))
         place[..., -1] = 1  # as for a train at the start, which costs nothing
         place[..., -2].masked_fill_(closes, 1)
         first = torch.arange(lanes, device=slots.device).view(-1, 2, 1) * self._tied.shape[1]
@@ -114,9 +116,8 @@ class Pairs:
         riding, waiting = columns(self._curved[:2], place)
         return Known(riding, waiting, place, self._curved[2:] if len(self._curved) > 2 else None)
 
-    def _index(self, slots: Tensor, last: int, times: int = 1) -> Tensor:
-        """Where each train is in a lane's table, and then so many in the row `last`."""
-        slots = pad(slots, (1, times), value=last)
+    def _index(self, slots: Tensor) -> Tensor:
+        """Where each slot but the first, which becomes the window's start, is in a lane's table."""
         slots[..., 0] = 0
         gaps = slots.diff().clamp_(-1, self.width)
         return gaps.add_(slots[..., 1:], alpha=self.width + 2).add_(1)
