@@ -86,5 +86,5 @@ def _print_observed(found: dict[str, Any]) -> None:
     print_table("\nThe largest differences in load", ["Link", "Time", "Counted", "Model"], rows)
     common.out.print(
         f"Over {len(worst):,} counts, the model is {found['error']:.1%} off row by row, "
-        f"and {found['bias']:+.1%} in total."
+        f"and {found['bias']:+z.1%} in total."
     )

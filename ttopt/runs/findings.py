@@ -52,7 +52,7 @@ def gain(costs: Summary) -> float:
 
 
 def percent(share: float) -> str:
-    return f"{round(share, 3) + 0.0:.1%}".replace("-", "−")
+    return f"{share:z.1%}".replace("-", "−")
 
 
 def gain_range(summary: Summary) -> str:
