@@ -1,3 +1,5 @@
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -72,3 +74,47 @@ assert "torch" not in sys.modules
     command = ("export", "gtfs", "run", "--out", "new.zip")
     assert cli(*command).status == 2
     assert cli(*command, "--force", "--json").json()["start_date"] == "2025-01-08"
+
+
+def suggested(cli, *arguments):
+    """Run the command that ends a refusal."""
+    refusal = cli("import", "gtfs", *arguments, "--out", "my line")
+    assert refusal.status == 2
+    found = cli(*shlex.split(refusal.err.splitlines()[-1])[1:], "--json").json()
+    assert found["out"] == "my line"
+    return found
+
+
+def test_a_line_that_ends_in_a_loop_is_given_a_section_that_works(cli, feed):
+    path = feed("A 8:00, B$ 8:02, C 8:04, D 8:06", "D 8:10, E 8:12, B$ 8:14, A 8:16")
+    assert suggested(cli, path, *CHOICE)["terminals"] == ["A", "B$"]
+
+
+def test_a_one_way_route_is_given_the_route_that_runs_back(cli, feed, shuttle):
+    routes = "route_id,route_short_name,route_type\nR,North,1\nQ,South,1\n"
+    trips = "".join(f"{route},S,t{n}\n" for n, route in enumerate("RRRQQQ", 1))
+    path = feed(*shuttle, routes=routes, trips="route_id,service_id,trip_id\n" + trips)
+    assert suggested(cli, path, *CHOICE)["trips"] == 6
+
+
+def test_los_angeles_801_is_given_a_section_that_works(cli, data):
+    path = data / "inputs" / "gtfs-los-angeles.zip"
+    found = suggested(cli, path, "--route", "801", "--date", "2024-01-24")
+    assert (found["stations"], found["trips"]) == (40, 246)
+
+
+def test_a_folder_of_the_first_release_runs_and_exports(cli, rows, errors):
+    """Its feed has a decimal comma in each latitude, which that release stored as it was."""
+    shutil.copytree(Path(__file__).parent / "stored" / "format-1", "old")
+    Path("old/line/demand.csv").write_text(DEMAND)
+    vehicle = [f"--set=vehicle.{key}=100" for key in ("seats", "standing", "capacity")]
+    assert cli("run", "old/line/problem.toml", *vehicle, "--generations=1", "--out=run").status == 0
+    assert cli("export", "gtfs", "run", "--out", "new.zip").status == 0
+    assert rows("new.zip", "stops.txt")[1]["stop_lat"] == "50.01"
+    assert errors("new.zip") == set()
+    whole = cli("export", "gtfs", "run", "--into", "old/feed", "--out", "whole.zip", "--json")
+    assert (whole.json()["replaced"], whole.err) == (6, "")
+    assert (
+        cli("export", "gtfs", "run", "--into", "whole.zip", "--out=whole.zip", "--force").status
+        == 2
+    )

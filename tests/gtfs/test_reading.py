@@ -1,9 +1,12 @@
 import datetime as dt
 import zipfile
 
+import feeds
 import pytest
 
 from ttopt.errors import InputError
+from ttopt.gtfs.stops import station_names
+from ttopt.model.clock import clock
 from ttopt.tables import limits
 
 BACK = "C 09:00, B 09:03, A 09:06"
@@ -204,3 +207,66 @@ def test_a_row_of_an_unknown_trip_is_named(feed, read, shuttle):
     periods = "trip_id,start_time,end_time,headway_secs\nT1,06:00:00,07:00:00,600\n"
     with pytest.warns(UserWarning, match=r'frequencies.txt, row 2: trip_id "T1" is not in trips'):
         read(feed(*shuttle, frequencies=periods))
+
+
+def found(imported):
+    problem = imported.problem
+    return problem.line.stations, len(problem.baseline), clock(problem.baseline.departure_s.min())
+
+
+@pytest.mark.parametrize("make", [feeds.platform_names, feeds.split_through_trips])
+def test_two_platforms_are_one_station_and_two_trips_of_a_block_one_ride(invented, make):
+    assert found(invented(make())) == (tuple(feeds.UP), 206, "06:00")
+
+
+@pytest.mark.parametrize(
+    ("names", "north", "stations"),
+    [
+        (("Mill - Platform 1", "Mill - Platform 2"), 0.0005, ["Mill"]),
+        (("Mill (towards A)", "Mill (towards C)"), 0.0005, ["Mill"]),
+        (("Eastbound Mill St", "Westbound Mill St"), 0.0005, ["Mill St"]),
+        (("Mill East", "Mill West"), 0.002, ["Mill East", "Mill West"]),
+        (("Mill", "Park"), 0.0005, ["Mill", "Park"]),
+    ],
+)
+def test_stops_with_like_names_are_one_station_only_if_near(names, north, stations):
+    stops = {
+        key: {"stop_name": name, "stop_lat": str(lat), "stop_lon": "8"}
+        for key, name, lat in zip("12", names, (50, 50 + north), strict=True)
+    }
+    assert sorted(set(station_names(stops, [("1",), ("2",)], "").values())) == stations
+    assert len(set(station_names(stops, [("1", "2")], "").values())) == 2
+
+
+def test_a_train_that_turns_back_or_stands_long_starts_a_new_trip(feed, read):
+    trips = "A 8:00, B 8:03", "B 8:10, C 8:13", "C 8:14, B 8:17, A 8:20", "A 8:21, B 8:24, C 8:27"
+    assert read(feed(*trips, blocks="xxxx")).summary()["trips"] == 4
+
+
+def test_trains_that_two_services_list_run_once(invented):
+    with pytest.warns(UserWarning, match='206 trips, such as "t206" of service "twin": left out'):
+        assert found(invented(feeds.doubled_service()))[1] == 206
+
+
+def test_a_bus_with_the_lines_name_is_no_train(invented):
+    with pytest.warns(UserWarning, match='Route "bus" is also called "M", but is a bus'):
+        assert found(invented(feeds.replacement_bus()))[1] == 206
+
+
+def test_a_name_that_a_tram_and_a_metro_share_needs_an_id(invented):
+    feed = feeds.replacement_bus()
+    feed.routes["bus"] = ("M", 900)
+    with pytest.raises(InputError, match=r"(?s)several modes or agencies.*rail +metro.*bus +tram"):
+        invented(feed)
+
+
+def test_only_a_fault_in_the_lines_own_rows_stops_the_import(invented, feed, read, shuttle):
+    assert found(invented(feeds.other_routes_fault()))[1] == 206
+    stops = "stop_id,stop_name\nA,A\nB,B\nZ,Docks, East\nZ,Other\nC,C"
+    assert read(feed(*shuttle, stops=stops)).summary()["stations"] == 3
+    with pytest.raises(InputError, match=r'stops.txt, row 6: "West" lies beyond the header\'s 2'):
+        read(feed(*shuttle, stops=stops + ", West"))
+
+
+def test_frequencies_count_from_the_first_stop_even_if_nobody_boards_there(invented):
+    assert found(invented(feeds.depot_start())) == (tuple(feeds.UP), 204, "06:07")

@@ -2,13 +2,13 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ttopt.errors import InputError
-from ttopt.gtfs.feed import Feed, records, rows_with
+from ttopt.gtfs.feed import Feed, Record, records, rows_with
 from ttopt.gtfs.trip import counted
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -58,6 +58,28 @@ def list_days(days: Mapping[str, Days], trips: Mapping[str, int]) -> str:
             when = f"{len(dates):,} days from {dates[0]} to {dates[-1]} ({names})"
         lines.append(f"  {counted(total)}: {when}")
     return "\n".join(lines) or "  none: the feed's calendars give it no day"
+
+
+def days_of(week: Record) -> Days:
+    """The days of a row for calendar.txt."""
+    first, last = (dt.date.fromisoformat(week[key]) for key in ("start_date", "end_date"))
+    span = np.arange(np.datetime64(first), np.datetime64(last) + 1)
+    flags = [int(week[day]) for day in WEEKDAYS]
+    return span[np.is_busday(span, flags)] if any(flags) else span[:0]
+
+
+def service_rows(days: Days, *, weekly: bool) -> Iterator[tuple[str, Record]]:
+    """(file, row) for a service on these days: with few exceptions to a week, or each listed."""
+    span = np.arange(days[0], days[-1] + 1)
+    week = {"start_date": f"{days[0].item():%Y%m%d}", "end_date": f"{days[-1].item():%Y%m%d}"}
+    for number, name in enumerate(WEEKDAYS):
+        each = span[np.is_busday(span, np.arange(7) == number)]
+        week[name] = str(int(weekly and 2 * np.isin(each, days).sum() > len(each)))
+    if len(regular := days_of(week)):
+        yield "calendar.txt", week
+    for kind, dates in ("1", np.setdiff1d(days, regular)), ("2", np.setdiff1d(regular, days)):
+        for date in dates.tolist():
+            yield "calendar_dates.txt", {"date": f"{date:%Y%m%d}", "exception_type": kind}
 
 
 def parse_date(text: str, option: str) -> dt.date:

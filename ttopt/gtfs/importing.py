@@ -1,7 +1,6 @@
 """From a feed, a route and a date to a problem's folder."""
 
 import datetime as dt
-import shlex
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -15,11 +14,12 @@ from ttopt.gtfs.day import Day, read_day
 from ttopt.gtfs.feed import Feed, open_feed, records
 from ttopt.gtfs.operated import Operated, operated
 from ttopt.gtfs.others import read_others
-from ttopt.gtfs.patterns import both_ways, choose_line, on_line
+from ttopt.gtfs.patterns import choose_line, on_line
 from ttopt.gtfs.problem_text import problem_text
 from ttopt.gtfs.routes import route_label
 from ttopt.gtfs.service_limits import service_limits, turn_stations
 from ttopt.gtfs.source import AGENCY_COLUMNS, Source
+from ttopt.gtfs.suggestion import suggestion
 from ttopt.model.line import DOWN, UP
 from ttopt.model.problem import Problem
 from ttopt.problems.run_times import write_run_times
@@ -97,55 +97,22 @@ def import_line(
     with open_feed(path, encoding) as feed:
         day = read_day(feed, routes, date)
         try:
-            service = _operated(day, pattern, section)
+            stations = choose_line(day.trips, pattern, section)
+            service = operated(on_line(day.trips, stations), stations)
         except InputError as error:
-            if not (choice := _working_choice(day)):
-                raise
-            given = [*(("--route", route) for route in routes), ("--date", date), *choice]
-            given += [("--encoding", encoding), ("--out", folder)]
-            words = [str(word) for option in given if option[1] for word in option]
-            command = " ".join(map(_quoted, ["ttopt", "import", "gtfs", str(path), *words]))
-            raise InputError(
-                f"{error}\nThis takes the part that is run both ways:\n  {command}"
-            ) from None
-        service = replace(service, others=read_others(feed, day, service.line.stations))
+            advice = suggestion(feed, day, [("--encoding", encoding), ("--out", folder)])
+            raise InputError(f"{error}{advice}") from None
+        service = replace(service, others=read_others(feed, day, stations))
         source = _source(feed, day, service)
     label = " / ".join(route_label(route) or key for key, route in source.routes.items())
     problem = replace(service_limits(service), name=f"{label}, {date}")
-    if 2 * len(problem.fixed) > len(problem.baseline) + 8:
+    if 2 * (len(problem.fixed) - 4) > len(problem.baseline):  # four are the first and the last
         warnings.warn(
             f"{len(problem.fixed):,} of {len(problem.baseline):,} trips are short or irregular, "
             "and stay as published, so expect a small gain. problem.toml says what to loosen.",
             stacklevel=2,
         )
     return ImportedLine(problem, source)
-
-
-def _operated(day: Day, pattern: int | None, section: tuple[str, str] | None) -> Operated:
-    stations = choose_line(day.trips, pattern, section)
-    return operated(on_line(day.trips, stations), stations)
-
-
-def _working_choice(day: Day) -> list[tuple[str, object]]:
-    """Options with which the day can be imported, tried out. There may be none."""
-    number, row = both_ways(day.trips)
-    if not row:
-        return []
-    ends = row[0], row[-1]
-    for pattern, section in (None, ends), (number, ends):
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                _operated(day, pattern, section)
-        except InputError:
-            continue
-        return [("--pattern", pattern), ("--from", row[0]), ("--to", row[-1])]
-    return []
-
-
-def _quoted(word: str) -> str:
-    """In double quotes where they are safe, as every shell reads those."""
-    plain = shlex.quote(word)
-    return plain if plain == word or set(word) & set('"$`\\!') else f'"{word}"'
 
 
 def _source(feed: Feed, day: Day, service: Operated) -> Source:

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from ttopt.errors import InputError
-from ttopt.gtfs.calendar import WEEKDAYS, Days, service_days
+from ttopt.gtfs.calendar import Days, days_of, service_days, service_rows
 from ttopt.gtfs.day import TRIP_COLUMNS, Day, read_day, trips_of
 from ttopt.gtfs.details import Details, calendar_row, imported_source
 from ttopt.gtfs.exporting import Names, figures
 from ttopt.gtfs.feed import Feed, Record, holds, open_feed, records, rows_with
 from ttopt.gtfs.operated import as_timetable
 from ttopt.gtfs.patterns import Stations, parts_on
-from ttopt.gtfs.retiming import copies, rows_of
+from ttopt.gtfs.retiming import copies, part_at_turns, rows_of
 from ttopt.gtfs.rewriting import (
     Archive,
     as_records,
@@ -69,14 +69,12 @@ def merge_feed(
     source, timetable = imported_source(problem, details), problem.completed(timetable)
     first = details.date or source.date
     assert first is not None
-    calendar = calendar_row(first, details)
-    span = np.arange(np.datetime64(first), np.datetime64(details.until or first) + 1)
-    chosen = span[np.is_busday(span, [int(calendar[day]) for day in WEEKDAYS])]
+    chosen = days_of(calendar_row(first, details))
     with open_feed(original, encoding, whole=True) as feed:
         day = _model_day(feed, source, chosen[0].item())
         stations = _feeds_names(feed, day, source, problem)
         edits, names = _Edits(), Names(source.route_ids[0], _unused(feed, first))
-        _add_service(feed, edits, names.service_id, chosen, calendar)
+        _add_service(feed, edits, names.service_id, chosen)
         _take_out(feed, edits, day, stations, chosen, names.service_id)
         new = _put_in(feed, edits, day, stations, problem, timetable, names)
         replaced = len(edits.gone | edits.moved)
@@ -123,18 +121,9 @@ def _unused(feed: Feed, first: dt.date) -> str:
     return next(name for name in names if not any(name in other for other in used))
 
 
-def _add_service(feed: Feed, edits: _Edits, name: str, days: Days, week: Record | None) -> None:
-    """A service on just these days: a week's pattern if the feed has such, and its exceptions."""
-    regular = days[:0]
-    if week and "calendar.txt" in feed and any(int(week[day]) for day in WEEKDAYS):
-        edits.added["calendar.txt"].append(week | {"service_id": name})
-        first, last = (dt.date.fromisoformat(week[key]) for key in ("start_date", "end_date"))
-        span = np.arange(np.datetime64(first), np.datetime64(last) + 1)
-        regular = span[np.is_busday(span, [int(week[day]) for day in WEEKDAYS])]
-    for kind, dates in ("1", np.setdiff1d(days, regular)), ("2", np.setdiff1d(regular, days)):
-        for date in dates.tolist():
-            row = {"service_id": name, "date": f"{date:%Y%m%d}", "exception_type": kind}
-            edits.added["calendar_dates.txt"].append(row)
+def _add_service(feed: Feed, edits: _Edits, name: str, days: Days) -> None:
+    for file, row in service_rows(days, weekly="calendar.txt" in feed):
+        edits.added[file].append({"service_id": name} | row)
 
 
 def _take_out(
@@ -161,22 +150,13 @@ def _take_out(
             edits.added["trips.txt"].append(row | {"service_id": f"{name}-except-{service_id}"})
             if name not in rests:
                 rests.add(name)
-                _add_service(feed, edits, f"{name}-except-{service_id}", rest, _week_of(rest))
+                _add_service(feed, edits, f"{name}-except-{service_id}", rest)
     if idle := np.setdiff1d(chosen, np.concatenate(list(days.values()))).tolist():
         warnings.warn(
             f"The line had no trips on {counted(len(idle), 'chosen day')}, such as {idle[0]}. It "
             "now runs on those too, perhaps alone in the feed.",
             stacklevel=2,
         )
-
-
-def _week_of(days: Days) -> Record:
-    """The row of calendar.txt that needs the fewest exceptions to give these days."""
-    span = np.arange(days[0], days[-1] + 1)
-    runs = [np.is_busday(span, np.arange(7) == day) for day in range(7)]
-    flags = [str(int(2 * np.isin(span[each], days).sum() > each.sum())) for each in runs]
-    ends = {"start_date": f"{days[0].item():%Y%m%d}", "end_date": f"{days[-1].item():%Y%m%d}"}
-    return dict(zip(WEEKDAYS, flags, strict=True)) | ends
 
 
 def _put_in(
@@ -212,7 +192,7 @@ def _put_in(
         )
     ids, blocks = names.trips(timetable), names.blocks(problem.line, timetable)
     runs = Counter(part.trip_id for part in day.trips)
-    new = []
+    new, trains = [], defaultdict(list)
     for copy in made:
         for number, (trip, rows) in enumerate(rows_of(copy, day, trips, stop_times)):
             trip_id, old_id = ids[copy.index] + f".{number + 1}" * bool(number), trip["trip_id"]
@@ -221,9 +201,12 @@ def _put_in(
                 block_id = f"{ids[copy.index]}-train" * bool(copy.model.continued_as)
             own = {"trip_id": trip_id, "service_id": names.service_id, "block_id": block_id}
             new.append(trip | own)
-            edits.added["stop_times.txt"] += [row | {"trip_id": trip_id} for row in rows]
+            trains[block_id].append(rows := [row | {"trip_id": trip_id} for row in rows])
+            edits.added["stop_times.txt"] += rows
             if copy.published and runs[copy.model.trip_id] == 1:
                 edits.unchanged[clean_text(old_id)] = trip_id
+    for block_id in filter(None, trains):
+        part_at_turns(trains[block_id])
     edits.added["trips.txt"] += new
     return new
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -69,7 +69,8 @@ def copies(
                 "Export without --into."
             )
         model, key = parts[best], id(parts[best].whole)
-        if not single[best] and same[best] and left[key] == pieces[key]:
+        # The model has no run times of its own for a trip that is on its clock before midnight.
+        if same[best] and left[key] == pieces[key] and (not single[best] or old_s[best] < 0):
             if key not in done:
                 yield Copy(index, model, model.calls, True, (True, True))
             done.add(key)
@@ -111,6 +112,20 @@ def rows_of(
             trip["trip_short_name"] = ""  # a train's number, which no second one may have
         if len(made) > 1:
             yield trip, made
+
+
+def part_at_turns(block: list[list[Record]]) -> None:
+    """Shorten the stands at the ends of one train's trips, where they would overlap.
+
+    The times are ours, so they are in order as text.
+    """
+    ordered = sorted(block, key=lambda rows: rows[0]["departure_time"])
+    for (*_, end), (start, *_) in pairwise(ordered):
+        ready = min(end["arrival_time"], start["departure_time"])
+        start["arrival_time"] = max(start["arrival_time"], ready)
+        end["departure_time"] = max(
+            min(end["departure_time"], start["arrival_time"]), end["arrival_time"]
+        )
 
 
 def _times_s(copy: Copy, rows: list[StopTime]) -> dict[int, list[int]]:
