@@ -75,14 +75,14 @@ class Context:
     def has_used(self, share: float) -> bool:
         return self.seconds > (self.settings.time_limit or math.inf) * share
 
-    def mended(self, slots: Ints, seed: int = 0) -> Ints:
+    def mended(self, slots: Ints, heat: float = 1.0) -> Ints:
         """A nearby timetable that breaks fewer rules, and with luck none. It runs on the CPU."""
         self.began += warm_up(self.problem, annealer=True)
         lattice = self.lattice
         starting, halt = lattice.trains.placed(unstacked(slots)), np.zeros(1, dtype=np.int64)
         moves = MENDING_MOVES * slots.size
         with halting(halt, max(self.seconds_left / 2, 1)):
-            slots, scored = annealed(self.kernel, lattice, slots, starting, moves, 1.0, seed, halt)
+            slots, scored = annealed(self.kernel, lattice, slots, starting, moves, heat, 0, halt)
         self.evaluations += scored
         return slots
 

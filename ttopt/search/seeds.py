@@ -20,6 +20,8 @@ from ttopt.search.context import Context, trimmed
 from ttopt.search.witness import keeps_rules, nearest_slots
 
 TRIES = 6  # ways to repair a timetable that breaks the rules
+PROGRAM_S = 10.0  # the most that a start may take from HiGHS
+HEATS = 1.0, 100.0  # to mend a path at
 
 
 def warm_starts(context: Context) -> list[Tensor]:
@@ -84,20 +86,21 @@ def _paths(context: Context) -> Iterator[Ints]:
         paths = graph.varied(held, np.zeros(lattice.anchors.shape))
         if len(paths.possible):
             yield stacked(paths.of(int(paths.costs.argmin())))
-    if lattice.limits.hold:  # few moves keep the bands, so mending does badly
+    if lattice.limits.hold and not graph.path_overflows:  # few moves keep bands, so few mend them
         terms = graph.pricing.uncapped, graph.pricing.closing, lattice.usable, graph.charged()
         program = Program(lattice, context.trips, *terms)
-        found = program.solved(context.seconds_left / 3, gap=2e-4, rounds=1, nodes=20)
+        found = program.solved(min(context.seconds_left / 3, PROGRAM_S), gap=2e-4, rounds=1, nodes=20)
         if found.slots is not None:
             yield found.slots
 
 
 def _within_budgets(context: Context, slots: Ints) -> Tensor:
     """The path itself if it keeps every rule, or else mended."""
-    if not (context.tensors_only or keeps_rules(context.lattice, slots)):
-        slots = context.mended(slots)
-    member = context.padded(slots)[None]
-    return member if keeps_rules(context.lattice, slots) else _projections(context, member)
+    if keeps_rules(context.lattice, slots):
+        return context.padded(slots)[None]
+    tries = [slots] if context.tensors_only else [context.mended(slots, heat) for heat in HEATS]
+    kept = [context.padded(each)[None] for each in tries if keeps_rules(context.lattice, each)]
+    return torch.cat(kept) if kept else _projections(context, context.padded(tries[0])[None])
 
 
 def _repairs(context: Context, rows: list[Floats]) -> Tensor:
