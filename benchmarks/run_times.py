@@ -30,7 +30,10 @@ def waits_s(problem: ttopt.Problem, timetable: ttopt.Timetable, timed: bool) -> 
     found = np.full(come_s.shape, np.inf)
     for a, b in set(zip(day.origin, day.destination, strict=True)):
         serves = (trips.direction == (b < a)) & ~np.isnan(leaves_s[:, [a, b]]).any(1)
-        times_s, rows = np.append(np.sort(leaves_s[serves, a]), np.inf), (day.origin == a) & (day.destination == b)
+        times_s, rows = (
+            np.append(np.sort(leaves_s[serves, a]), np.inf),
+            (day.origin == a) & (day.destination == b),
+        )
         found[rows] = times_s[np.searchsorted(times_s, come_s[rows])] - come_s[rows]
     return found
 
@@ -39,7 +42,9 @@ def measure(paths: list[str]) -> Iterator[dict[str, Any]]:
     for path in paths:
         problem = ttopt.load(path)
         timetables = problem.baseline, ttopt.solve(problem, generations=40).timetable
-        each = np.array([[waits_s(problem, t, timed) for t in timetables] for timed in (False, True)])
+        each = np.array(
+            [[waits_s(problem, t, timed) for t in timetables] for timed in (False, True)]
+        )
         weight = problem.days[0].passengers[:, None] * (each < 3600).all((0, 1))
         model, timed = (each.clip(max=3600) * weight).sum((2, 3))
         yield {

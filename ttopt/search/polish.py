@@ -15,6 +15,7 @@ from ttopt.simulate.jit import in_parallel
 ANNEALED = 4  # members each time
 MOVES_PER_TRIP = 100
 COOL, HOT = 1.0, 100.0  # the range of first temperatures
+BANDS_HOT = 2000.0  # a move of bands changes far more
 
 
 def polished(context: Context, slots: Tensor) -> Tensor:
@@ -25,7 +26,8 @@ def polished(context: Context, slots: Tensor) -> Tensor:
     """
     context.began += warm_up(context.problem, annealer=True)
     lattice, (rank, heat, share, seed) = context.lattice, context.uniform(4, ANNEALED)
-    heats, seeds = (COOL * (HOT / COOL) ** heat).tolist(), (seed * 2**24).long().tolist()
+    hot = BANDS_HOT if lattice.limits.hold else HOT
+    heats, seeds = (COOL * (hot / COOL) ** heat).tolist(), (seed * 2**24).long().tolist()
     chosen = like = torch.cat([slots[:1], slots[(rank[1:] * len(slots)).long()]])
     if not lattice.plain:
         chosen = torch.cat([chosen[:-1], context.padded(drawn_path(context, seeds[-1]))[None]])
@@ -34,7 +36,7 @@ def polished(context: Context, slots: Tensor) -> Tensor:
         chosen, placed = operators.move_train(context, chosen, placed)
     starting = placed[..., 0].cpu().numpy()
     members, kernel = [trimmed(member) for member in chosen], context.kernel
-    moves = MOVES_PER_TRIP * lattice.rows * context.trips
+    moves = MOVES_PER_TRIP * lattice.rows * context.trips * (2 if lattice.limits.hold else 1)
     scored, halt = [0] * ANNEALED, np.zeros(1, dtype=np.int64)
 
     def anneal(low: int, high: int) -> None:

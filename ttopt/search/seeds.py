@@ -89,7 +89,9 @@ def _paths(context: Context) -> Iterator[Ints]:
     if lattice.limits.hold and not graph.path_overflows:  # few moves keep bands, so few mend them
         terms = graph.pricing.uncapped, graph.pricing.closing, lattice.usable, graph.charged()
         program = Program(lattice, context.trips, *terms)
-        found = program.solved(min(context.seconds_left / 3, PROGRAM_S), gap=2e-4, rounds=1, nodes=20)
+        found = program.solved(
+            min(context.seconds_left / 3, PROGRAM_S), gap=2e-4, rounds=1, nodes=20
+        )
         if found.slots is not None:
             yield found.slots
 
@@ -98,7 +100,7 @@ def _within_budgets(context: Context, slots: Ints) -> Tensor:
     """The path itself if it keeps every rule, or else mended."""
     if keeps_rules(context.lattice, slots):
         return context.padded(slots)[None]
-    tries = [slots] if context.tensors_only else [context.mended(slots, heat) for heat in HEATS]
+    tries = [context.mended(slots, heat) for heat in HEATS]
     kept = [context.padded(each)[None] for each in tries if keeps_rules(context.lattice, each)]
     return torch.cat(kept) if kept else _projections(context, context.padded(tries[0])[None])
 
