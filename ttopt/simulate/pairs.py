@@ -20,8 +20,8 @@ from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import Objective
 
 # Wider gaps than these allow are scanned.
-MAX_WORK = 100_000_000  # lanes × cells × links × gaps: about a second
-MAX_ENTRIES = 8_000_000  # lanes × slots × gaps; and × platforms, to keep each platform's part
+MAX_WORK = 60_000_000  # lanes × cells × links × gaps: about a second
+MAX_ENTRIES = 5_000_000  # lanes × slots × gaps; and × platforms, to keep each platform's part
 
 
 @dataclass(frozen=True)
