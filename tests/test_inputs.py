@@ -93,7 +93,13 @@ def test_a_study_spares_its_inputs(refused, study):
     refused(*study, "old/max_trips-3/problem/problem.toml", "--out", "old", "--force")
 
 
-def test_importers_and_exporters_spare_their_inputs(refused):
+def test_evaluate_spares_the_timetable_that_it_scores(refused):
+    shutil.copy("line/timetable.csv", "line/bands.csv")
+    scored = "line/problem.toml", "--timetable", "line/bands.csv"
+    refused("evaluate", *scored, "--out", "line", "--force")
+
+
+def test_importers_and_exporters_spare_their_inputs(cli, refused):
     for out in "line/demand.csv", "line/stations.csv":
         tables = "--stations", "line/stations.csv", "--out", out, "--force"
         refused("import", "demand", "line/demand.csv", *tables)
@@ -113,6 +119,12 @@ def test_importers_and_exporters_spare_their_inputs(refused):
     )
     for out in "xy.csv", "run/timetable.csv", "run/summary.json", "run/problem/demand.csv":
         refused(*export, "--out", out, "--force")
+    assert cli(*export, "--out", "feed.zip").status == 0
+    refused("export", "gtfs", "run", "--into", "feed.zip", "--out", "feed.zip", "--force")
+    Path("new").mkdir()
+    Path("new/baseline.csv").symlink_to("../feed.zip")
+    day = "--route", "1", "--date", "2025-03-03"
+    refused("import", "gtfs", "feed.zip", *day, "--out", "new", "--force")
 
 
 @pytest.mark.parametrize(

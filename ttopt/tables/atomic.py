@@ -1,8 +1,8 @@
 """Writing files whole or not at all. Every output passes here, and none may replace an input."""
 
 import json
-import os
 import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,7 +19,7 @@ def replacing(path: Path) -> Iterator[Path]:
         raise InputError(f"{path} is a folder. Name a file to write.")
     refuse_input(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    scratch = path.with_name(f".partial-{threading.get_native_id()}-{path.name}")
     try:
         yield scratch
         refuse_input(path)  # the block may have read it
