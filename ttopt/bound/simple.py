@@ -28,7 +28,7 @@ class Shared(Pricing):
         self._kernel, self._lattice = kernel, lattice
         self._weights, self._late = weights, late
         self.uncapped, self.closing = self._unlimited(kernel.objective)
-        filled = kernel.fill(late)
+        filled = kernel.fill(late, lattice.usable)
         _, closing = self._arcs(kernel)
         lanes = np.flatnonzero(weights.repeat(2))
         self.roomy = np.stack(
@@ -48,8 +48,8 @@ class Shared(Pricing):
 
     def _unlimited(self, objective: Objective) -> tuple[Floats, Floats]:
         problem = replace(self._lattice.problem, capacity=NO_LIMIT)
-        kernel = Fused(problem, self._kernel._grid, objective, fill=False)
-        if not kernel.fill(self._late):
+        kernel = Fused(problem, self._kernel.grid, objective, fill=False)
+        if not kernel.fill(self._late, self._lattice.usable):
             raise OutOfTime
         return self._arcs(kernel)
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ttopt.search.result import Result
 
 FORMAT_VERSION = 1
+LITTLE_GAIN = 0.015  # from short turns
 UNITS = {"energy": "kJ", "wait": "min"}
 
 
@@ -127,6 +128,7 @@ def caveats(summary: Mapping[str, Any]) -> list[str]:
         )
     elif trips[0] != trips[1]:
         found.append(f"Not like for like: the trips are {trips[0]} before, and {trips[1]} after.")
+    found += _gain_of_turning(summary)
     was, now = trains(summary)
     if was not in (None, before["fleet"]):
         found.append(
@@ -153,6 +155,21 @@ def caveats(summary: Mapping[str, Any]) -> list[str]:
     if summary["stopped"] == "interrupted":
         found.append("The search was interrupted.")
     return found + unserved(after)
+
+
+def _gain_of_turning(summary: Mapping[str, Any]) -> list[str]:
+    full = summary["details"].get("full_trips_cost")
+    if not full or summary["details"].get("kept_baseline"):
+        return []
+    gain, against = 1 - summary["cost"] / full, "the best timetable found with full trips alone"
+    if gain <= 0:
+        return [f"Turning trains early gains nothing here on {against}."]
+    if gain < LITTLE_GAIN:
+        return [
+            f"Turning trains early gains only {gain:.2%} on {against}, which is simpler to run. "
+            "Short turns pay where the middle of the line is crowded and trains are scarce."
+        ]
+    return [f"Turning trains early gains {gain:.1%} on {against}."]
 
 
 def unserved(metrics: Mapping[str, float]) -> list[str]:

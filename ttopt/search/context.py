@@ -64,7 +64,9 @@ class Context:
     def kernel(self) -> Fused:
         """The CPU's tables. Filling them may take a sixth of a time limit."""
         kernel = kernel_of(self.evaluator, fill=False)
-        kernel.fill(lambda: self.has_used(1 / 6))
+        kernel.fill(
+            lambda: self.has_used(1 / 6), None if self.lattice.plain else self.lattice.usable
+        )
         return kernel
 
     @cached_property

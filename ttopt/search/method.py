@@ -9,8 +9,10 @@ from ttopt.model.timetable import Timetable
 from ttopt.rules.lattice import to_timetable
 from ttopt.search.context import Context, trimmed
 
-# All that a method must remember, so that a checkpoint can restore it. It holds at least "slots"
-# [members, rows, trips] and "costs" [members], with the best timetable so far first.
+SMALL_GAIN = 2e-5  # a search that gains less than this share has stalled
+
+# All that a method must remember, so that a checkpoint can restore it. It holds "costs"
+# [members], with the best timetable so far first, and usually "slots" [members, rows, trips].
 State = dict[str, Tensor]
 
 

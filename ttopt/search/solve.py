@@ -17,14 +17,14 @@ from ttopt.search.context import Context
 from ttopt.search.exact import Exact
 from ttopt.search.ga import Ga
 from ttopt.search.gradient import Gradient
-from ttopt.search.method import Method, State
+from ttopt.search.method import SMALL_GAIN, Method, State
 from ttopt.search.paper_ga import PaperGa
 from ttopt.search.result import Progress, Result, Snapshot
 from ttopt.search.settings import SearchSettings
+from ttopt.search.turns import Turns, without_turns
 from ttopt.simulate.jit import one_tensor_thread
 from ttopt.simulate.metrics import Evaluation, evaluate
 
-SMALL_GAIN = 2e-5  # a search that gains less than this share has stalled
 GRID_ERROR = 5e-4  # the most by which an optimum's reported cost may exceed the bound
 PLAIN_ONLY = ("gradient", "paper-ga")  # they keep only rules that are alike all day
 
@@ -98,8 +98,9 @@ def _search(
     # The step is the search's own grid, and no reason to reject a timetable that is in service.
     runnable = all(broken.rule == "step" for broken in baseline.violations)
     may_keep = _METHODS[settings.method].never_worse and runnable
+    turns = bool(problem.service.turn_stations)
     try:
-        context = Context(problem, settings)
+        context = Context(without_turns(problem) if turns else problem, settings)
     except InfeasibleError as error:
         if not may_keep or problem.given_baseline is None or baseline.violations:
             raise
@@ -108,10 +109,12 @@ def _search(
     method = _METHODS[settings.method](context)
     if context.device.type == "meta":
         raise InputError('A search needs values, which the device "meta" does not hold.')
-    if note := _unusable_trips(context):
+    if turns:
+        method = Turns(context, problem, method)
+    elif note := _unusable_trips(context):
         warnings.warn(note, stacklevel=2)
     context.began -= scoring_s
-    context.closing_s = 2 * scoring_s
+    context.closing_s = (5 if turns else 2) * scoring_s
     context.graph.bound  # noqa: B018 (worked out now, so that it falls inside the time limit)
     if resume is None:
         snapshot = _snapshot(context, method.begin(), None)
@@ -136,7 +139,7 @@ def _search(
     if found.violations:
         raise RuntimeError(f"A fault in ttopt: the search broke a rule. {found.violations}")
     bound, graph = method.proven(state), context.graph
-    if not graph.alone and bound == graph.with_overflow < graph.without_overflow:
+    if not (turns or graph.alone) and bound == graph.with_overflow < graph.without_overflow:
         # Beside other trains the bound on overflowing is weak, so this says more.
         details = {"bound_without_overflow": graph.without_overflow} | details
     proven = method.reached(state) and meets(found.cost(*goal), bound * (1 + GRID_ERROR))

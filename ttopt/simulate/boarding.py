@@ -29,13 +29,15 @@ def boarded_and_loads(
     by_link, by_zone = bound_for.flatten(0, 2), by_zone.flatten(0, 2)
 
     # At step s, platform p serves trip s − p.
-    trip = torch.arange(trips + links - 1, device=device)[:, None] - link
-    at = trip.clamp(0, trips - 1)
-    reach = last[..., at] * ((trip == at) & (first[..., at] <= link) & (link < last[..., at]))
+    nows, first, last = (
+        pad(each, (links - 1, links - 1)).unfold(2, links, 1).flip(-1)
+        for each in (times, first, last)
+    )
+    reach = last * ((first <= link) & (link < last))
     taken, aboard = times.new_zeros(2, *times.shape[:2], links, links)  # [..., platform, link]
     zone_taken = times.new_zeros(*times.shape[:2], links, by_zone.shape[1])
     boarded, loads = [], []
-    for now, end in zip(times[..., at].unbind(2), reach[..., None].unbind(2), strict=True):
+    for now, end in zip(nows.unbind(2), reach[..., None].unbind(2), strict=True):
         load, open_to = aboard.sum(-1), zone_ends <= end
         room = (capacity - load).relu()
         until = _last_boarder(by_zone, origin, now, zone_taken, open_to, room)

@@ -27,7 +27,7 @@ class Fused:
     def __init__(
         self, problem: Problem, grid: Grid, objective: Objective, fill: bool = True
     ) -> None:
-        self.problem, self.objective, self._grid = problem, objective, grid
+        self.problem, self.objective, self.grid = problem, objective, grid
         service, lanes, slots = problem.service, len(grid.arrived), int(grid.spans.max()) + 1
         width = min(widest_gap(problem) + 1, max(MAX_PAIRS // (lanes * slots), 1))
         self.tables = Tables(
@@ -55,16 +55,18 @@ class Fused:
         if fill:
             self.fill()
 
-    def fill(self, late: Callable[[], bool] = lambda: False) -> bool:
+    def fill(self, late: Callable[[], bool] = lambda: False, wanted: Bools | None = None) -> bool:
         """Fill the pair table, shortest gaps first, until `late()`. Returns whether it is full.
 
-        Scores are right at any stage: what the table lacks is simulated.
+        Pairs that are not `wanted` [1 or 2 directions, slot, gap] are left out for good. Scores
+        are right at any stage: what the table lacks is simulated.
         """
         lanes, slots, width = self.tables.pairs.shape
         size = max(FIRST_PAIRS // (lanes * slots), 1)
+        mask = np.ones((1, slots, width), dtype=np.bool_) if wanted is None else wanted
 
         def part(gaps: tuple[int, int], low: int, high: int) -> None:
-            fill_pairs(self.tables, gaps, low, high, *self.scratch())
+            fill_pairs(self.tables, mask, gaps, low, high, *self.scratch())
 
         while self._filled < width and not late():
             began, gaps = time.perf_counter(), (self._filled, min(self._filled + size, width))
@@ -76,7 +78,7 @@ class Fused:
     @cached_property
     def track(self) -> Track:
         """The tables for trips that end where given trips do, or at a turn station."""
-        return track_of(self.problem, self._grid, self.objective)
+        return track_of(self.problem, self.grid, self.objective)
 
     def scratch(self, track: Track | None = None) -> tuple[Floats, Floats]:
         """An empty backlog and room for a train's loads, for one thread."""
@@ -106,7 +108,7 @@ class Fused:
                 part = slice(start, min(start + BLOCK, high))
                 own = None if ends is None else ends[part]
                 trips, off_grid[part] = self._numbered(times[part], own)
-                track = self.track if own is None else self._track_for(own[..., 1])
+                track = self.track if own is None else self.track_for(own[..., 1])
                 inputs = track, t.pairs, t.spans, t.stranded, trips
                 score_trips(*inputs, costs[part], *self.scratch(track))
 
@@ -116,7 +118,8 @@ class Fused:
             in_parallel(mixed, len(times), least=32)
         return costs, off_grid
 
-    def _track_for(self, lasts: Ints) -> Track:
+    def track_for(self, lasts: Ints) -> Track:
+        """`track`, for trips that end at these stations too."""
         links = self.tables.load.shape[2]
         used = np.flatnonzero(np.bincount(lasts.clip(0, links).ravel()))
         edges, zone = zones(np.union1d(used, self.track.edges[0]), links)

@@ -146,12 +146,20 @@ def _add_since(
 
 @compiled
 def fill_pairs(
-    t: Tables, gaps: tuple[int, int], low: int, high: int, backlog: Floats, load: Floats
+    t: Tables,
+    wanted: Bools,
+    gaps: tuple[int, int],
+    low: int,
+    high: int,
+    backlog: Floats,
+    load: Floats,
 ) -> None:
-    """Fill the pair table for a range of gaps, and slots low..high − 1."""
+    """Fill the pairs that are wanted [rows, slot, gap], for some gaps and slots low..high − 1."""
     for lane in range(len(t.pairs)):
         for now in range(low, high):
             for gap in range(gaps[0], min(gaps[1], now + 1)):
+                if not wanted[lane % len(wanted), now, gap]:
+                    continue
                 cost, behind, full = _run(
                     t, t.track, lane, now - gap, now, t.capacity, backlog, load
                 )

@@ -93,8 +93,9 @@ class Turning(nn.Module):
         if ends is None:
             down = torch.arange(2, device=departures.device)
             ends = ((down[:, None, None] ^ down) * self.links).expand(*departures.shape, 2)
-        elif not ends.is_meta:  # the only wait for the host
-            stations |= set(ends[..., 1].unique().tolist())
+        elif not ends.is_meta:  # this waits for the device
+            used = ends.new_zeros(self.links + 1).index_fill(0, ends[..., 1].flatten(), 1)
+            stations |= set(np.flatnonzero(used.tolist()).tolist())
         stations |= set(problem.fixed.joined(problem.others).last.tolist())
         dtype = torch.promote_types(departures.dtype, self.mean.dtype)
         trips = torch.cat([departures[..., None].to(dtype), ends.to(dtype)], -1)
@@ -151,11 +152,11 @@ class Turning(nn.Module):
         """The platforms' cost above a0 n, on the cells of the grid cut at the departures."""
         marks = torch.arange(self.points, device=times.device, dtype=times.dtype).minimum(closing)
         edges, order = torch.cat([marks.expand(*times.shape[:2], -1), times], -1).sort(stable=True)
-        departed = (order >= self.points).cumsum(-1)[..., :-1, None].expand(-1, -1, -1, self.links)
         middle = (edges[..., 1:] + edges[..., :-1])[..., None] / 2
         cell = middle.detach().floor()
         at = torch.arange(self.lanes, device=times.device)[:, None, None], cell[..., 0].long()
-        gone = nn.functional.pad(boarded.cumsum(2), (0, 0, 1, 0)).gather(2, departed)
+        leaving = nn.functional.pad(boarded, (0, 0, self.points, 0))
+        gone = leaving.gather(2, order[..., :-1, None].expand(-1, -1, -1, self.links)).cumsum(2)
         queue = self.mean[at].addcmul(self.rise[at], middle - cell - 0.5) - gone
         platform = self.objective.platform
         return (excess(platform, queue - platform.free).sum(-1) * edges.diff()).sum(-1)
