@@ -9,6 +9,7 @@ from ttopt.search import batches, operators
 from ttopt.search.combine import combined
 from ttopt.search.context import Context
 from ttopt.search.moves import moved
+from ttopt.search.rebanding import rebanded
 from ttopt.search.repair import PAD
 from ttopt.search.settings import SearchSettings
 
@@ -90,3 +91,26 @@ def test_batches_cover_a_population_once(example, monkeypatch):
     found, costs = batches.scored(context, 30, members.__getitem__)
     assert torch.equal(found, members)
     assert torch.equal(costs, context.score(members))
+
+
+HELD = {"service.hold_s": 3600}
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [HELD, {"service.max_changes": 6}, HELD | {"service.directions": "independent"}],
+    ids=["hold", "changes", "two rows"],
+)
+def test_moves_on_bands_end_the_day_on_time_and_many_keep_the_rules(rules):
+    context = Context(ttopt.load(overrides=rules), SearchSettings(device="cpu", cold=True))
+    new = rebanded(context, context.fullest[None], 400)[:, 0]
+    assert (new.masked_fill(new == PAD, 0).amax(-1) == context.rules.spans[:, 0]).mean(
+        dtype=torch.float32
+    ) > 0.8  # the others lack room for a trip more
+    assert len(new[context.rules.kept(new)].unique(dim=0)) > 20
+
+
+def test_the_torch_engine_nears_the_best_known_with_held_headways():
+    result = ttopt.solve(ttopt.load(overrides=HELD), engine="torch", cold=True, generations=12)
+    assert not result.evaluation.violations
+    assert result.cost < 3_679_525 * 1.003

@@ -81,3 +81,21 @@ def test_a_climbing_generation_takes_hardly_more_launches_for_ten_times_the_move
             method.advance(state, 1)
         launches.add(gpu.ops - before)
     assert max(launches) < 1.05 * min(launches)
+
+
+@pytest.mark.parametrize("kind", ["cuda", "mps"])
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"service.hold_s": 3600},
+        {"service.headways_s": [360, 600, 720, 900], "service.directions": "independent"},
+        {"service.period": [{"start": "07:00", "end": "09:00", "max_headway_s": 480}]},
+    ],
+    ids=["hold", "list", "period"],
+)
+def test_the_climbers_gain_under_an_operators_rules(kind, rules):
+    options = {"generations": 2, "population": 64, "cold": True}
+    with emulated(kind):
+        result = ttopt.solve(ttopt.load(overrides=rules), device=kind, **options)
+    assert not result.evaluation.violations
+    assert result.history[-1].cost < result.history[0].cost

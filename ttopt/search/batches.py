@@ -29,8 +29,10 @@ def batches(context: Context, total: int, weight: int = 1, grace_s: float = 0) -
         yield slice(low, min(low + size, total))
 
 
-def scored(context: Context, total: int, make: Callable[[slice], Tensor]) -> tuple[Tensor, Tensor]:
+def scored(
+    context: Context, total: int, make: Callable[[slice], Tensor], weight: int = 1
+) -> tuple[Tensor, Tensor]:
     """The members that `make` gives for each part, and their costs; fewer if time runs out."""
-    parts = [(slots := make(part), context.score(slots)) for part in batches(context, total)]
-    members, costs = zip(*parts, strict=True)
+    made = map(make, batches(context, total, weight))
+    members, costs = zip(*((slots, context.score(slots)) for slots in made), strict=True)
     return torch.cat(members), torch.cat(costs)

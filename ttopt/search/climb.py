@@ -16,12 +16,14 @@ from ttopt.search.combine import combined
 from ttopt.search.context import Context
 from ttopt.search.method import State
 from ttopt.search.moves import moved
+from ttopt.search.rebanding import has_bands, rebanded
 
 FEWEST, MOST = 1024, 16384  # moves in a step, by default
 BYTES_PER_MOVE = 2 << 20  # a card's memory stands for its width
 COMBINED, WAYS = 32, 12  # each climber's best moves, and its combinations of them
 HEAT = 2e-4  # at most, the share of the cost that a move may typically lose and still be combined
 GAIN, PATIENCE = 3e-4, 5  # a climber that gains less than this share in so many steps is stuck
+DRAWN = 3  # moves on bands for each one that is scored, as many break a rule
 
 
 def moves_for(device: torch.device) -> int:
@@ -45,7 +47,7 @@ def climbers(slots: Tensor, costs: Tensor, moves: int) -> State:
 
 def climbed(context: Context, state: State, moves: int) -> State:
     """The climbers after one step. The first starts afresh from the best timetable so far."""
-    stuck = state["idle"] >= PATIENCE
+    stuck, banded = state["idle"] >= PATIENCE, has_bands(context.lattice)
     count = len(stuck)
     climber = torch.arange(count, device=context.device)
     returns, leaves = stuck & (climber == 0), stuck & (climber > 0)
@@ -53,40 +55,63 @@ def climbed(context: Context, state: State, moves: int) -> State:
     costs = torch.where(returns, state["costs"][:1], state["climber_costs"])
 
     def tries(part: slice) -> Tensor:
-        whose = torch.arange(part.start, part.stop, device=context.device) % count
-        like, afresh = slots[whose], operators.random_headways(context, len(whose)).round().long()
-        new = torch.where(leaves[whose, None, None], afresh, moved(context, like))
-        return context.feasible(new, like)
+        each = part.stop - part.start
+        return _rebanded(context, slots, each) if banded else _moved(context, slots, leaves, each)
 
-    tried, tried_costs = _dealt(*scored(context, moves, tries), costs)
-    if not tried.shape[1]:  # time ran out
-        return {}
-    luck = context.uniform(*tried_costs.shape).clamp(min=1e-9).log()
-    heat = HEAT * context.uniform(count, 1) ** 2
-    gains = (costs[:, None] * (1 - heat * luck) - tried_costs).float()
-    gains, best = (each[:, :COMBINED] for each in gains.sort(descending=True, stable=True))
-    mixed = combined(context, slots, tried[climber[:, None], best], gains, WAYS).transpose(0, 1)
+    def gains_of(tried: Tensor, tried_costs: Tensor) -> Tensor:
+        gains = ((costs[:, None] - tried_costs) / costs[:, None].clamp(min=1e-9)).float()
+        if banded:  # random bands would break the rules, so one that leaves merges some of its own
+            saved = _changes(slots)[:, None] - _changes(tried)
+            gains = torch.where(leaves[:, None], saved + context.uniform(*saved.shape), gains)
+        return gains.masked_fill((tried == slots[:, None]).flatten(2).all(2), -torch.inf)
+
+    tried, tried_costs = _dealt(count, *scored(context, moves // count, tries, count))
+    gains = gains_of(tried, tried_costs)
+    luck = context.uniform(*gains.shape).clamp(min=1e-9).log()
+    hopes = gains - HEAT * context.uniform(count, 1) ** 2 * luck
+    hopes, best = (each[:, :COMBINED] for each in hopes.sort(descending=True, stable=True))
+    mixed = combined(context, slots, tried[climber[:, None], best], hopes, WAYS).transpose(0, 1)
     kept = context.rules.kept(mixed.flatten(0, 1)).view(WAYS, count, 1, 1)
-    mixes = torch.where(kept, mixed, slots).flatten(0, 1)
-    mixed, mixed_costs = _dealt(*scored(context, len(mixes), mixes.__getitem__), costs)
+    mixes = torch.where(kept, mixed, slots)
+    mixed, mixed_costs = _dealt(
+        count, *scored(context, WAYS, lambda part: mixes[part].flatten(0, 1), count)
+    )
 
-    new_costs, best = torch.cat([costs[:, None] + torch.inf, tried_costs, mixed_costs], 1).min(1)
-    slots = torch.cat([slots[:, None], tried, mixed], 1)[climber, best]
-    costs = torch.where(best > 0, new_costs, costs)
+    best = torch.cat([gains, gains_of(mixed, mixed_costs)], 1).argmax(1)
+    costs = torch.cat([tried_costs, mixed_costs], 1)[climber, best]
     gained = stuck | (costs < state["records"] * (1 - GAIN))
     return {
-        "climbers": slots,
+        "climbers": torch.cat([tried, mixed], 1)[climber, best],
         "climber_costs": costs,
         "records": torch.where(gained, costs, state["records"]),
         "idle": (state["idle"] + 1) * ~gained,
     }
 
 
-def _dealt(slots: Tensor, costs: Tensor, own_costs: Tensor) -> tuple[Tensor, Tensor]:
-    """A population dealt out to the climbers in turn. What changes nothing costs infinitely."""
-    each = len(costs) // len(own_costs)
-    slots, costs = (
-        x[: each * len(own_costs)].unflatten(0, (each, len(own_costs))).transpose(0, 1)
-        for x in (slots, costs)
-    )
-    return slots, costs.masked_fill(costs == own_costs[:, None], torch.inf)
+def _moved(context: Context, slots: Tensor, leaves: Tensor, each: int) -> Tensor:
+    """The climbers in turn, each time after another move; at random for those that leave."""
+    like = slots.repeat(each, 1, 1)
+    afresh = operators.random_headways(context, len(like)).round().long()
+    new = torch.where(leaves.repeat(each)[:, None, None], afresh, moved(context, like))
+    return context.feasible(new, like)
+
+
+def _rebanded(context: Context, slots: Tensor, each: int) -> Tensor:
+    """The same for bands, which no repair restores: of many moves, those that keep the rules."""
+    new = rebanded(context, slots, each * DRAWN)
+    if not context.lattice.limits.hold:
+        new = torch.cat([new, moved(context, slots.repeat(each, 1, 1)).unflatten(0, (each, -1))])
+    kept = context.rules.kept(new.flatten(0, 1)).view(len(new), -1)
+    useless = ~kept | (new == slots).flatten(2).all(2)
+    rank, order = (useless + context.uniform(*useless.shape) / 2).sort(dim=0, stable=True)
+    chosen = new.take_along_dim(order[:each, :, None, None], 0)
+    return torch.where(rank[:each, :, None, None] < 1, chosen, slots).flatten(0, 1)
+
+
+def _changes(slots: Tensor) -> Tensor:
+    return (slots.diff(n=2) != 0).sum((-2, -1))
+
+
+def _dealt(count: int, slots: Tensor, costs: Tensor) -> tuple[Tensor, Tensor]:
+    """A population dealt out to so many climbers in turn."""
+    return slots.unflatten(0, (-1, count)).transpose(0, 1), costs.view(-1, count).T

@@ -37,6 +37,7 @@ class Gradient(Method):
         limits = [[0, lattice.first]] + [[lattice.min_gap, lattice.max_gap]] * (context.trips - 1)
         self._low, high = torch.tensor(limits, dtype=dtype, device=context.device).T
         self._range = high - self._low
+        context.evaluator.dense = False  # a few waits for a GPU save nine launches in ten
         began = context.seconds
         torch.optim.Adam([high])  # its first use imports for seconds, which are not the search's
         context.began += context.seconds - began
