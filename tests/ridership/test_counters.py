@@ -83,6 +83,13 @@ def test_a_repeated_audit_is_counted_once(counts):
     assert sum(result.rows.values()) == pytest.approx(480)
 
 
+def test_a_counters_name_may_vary_in_case_but_a_lone_reading_is_pointed_out(counts):
+    text = "station,gate,time,entries\nA,n1,7:00,500\na,N1,8:00,530\nA,N2,8:00,900\n"
+    result = counts(text, "--counter=gate", line=TWO)
+    assert sum(result.rows.values()) == 30
+    assert "row 4, entries: a counter has a single reading" in result.err
+
+
 def test_plain_counts_are_no_running_totals(counts):
     text = "station,hour,entries\n" + "".join(
         f"A,{7 + i},{50 + 9 * (i % 2) + i}\n" for i in range(12)

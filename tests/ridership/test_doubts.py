@@ -63,6 +63,7 @@ def series(*values):
         ("station,7,8\nA,1,2\n", ["--period=7"], "no interval", None),
         ("station,7,8\nA,1,2\n", ["--origins=rows"], "import demand", None),
         ("station,7,8,7,8\nA,1,2,3,4\n", [], "overlap", None),
+        ("A,7:00,120\nB,7:00,60\nA,8:00,3\n", [], "by number", None),
         ("station,2019,2020\nA,1,2\nB,1,2\n", [], "--column entries", None),
         ("station,time,entries\nA,420,1\nA,480,1\n", [], "--column time", None),
     ],

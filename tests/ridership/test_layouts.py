@@ -74,6 +74,9 @@ def test_entries_and_exits_are_found_in_one_table(counts, text, flags):
         ("NLC,Station,Total,Early,Late,0700-0800,0800-0900\n5,A,40,9,9,30,10\n6,B,8,1,1,6,2\n", []),
         ("station,Early (7:00-8:00),Peak (8:00-9:00)\nA,30,10\nB,6,2\n", []),
         ("station,Peak,Off peak\nA,30,10\nB,6,2\n", PERIODS),
+        ("station,time,in\nA,700,30\nA,800,10\nB,700,6\nB,800,2\nTotal,3000,48\n", []),
+        ("station,k,7,8\nA,1.,30,10\nA,-1,9,9\nA,01,9,9\nB,\uff11,6,2\n", ["--where=k=1"]),
+        ("station,time,in\nA,700.0,30\nA,8E+02,10\nB,700.0,6\nB,800.0,2\n", []),
         ("station,700,800\nA,30,10\nB,6,2\n", []),
         ("station,hour,entries\nA,700,30\nA,800,10\nB,700,6\nB,800,2\n", []),
         ("station,from,to,rides\nA,700,800,30\nA,800,900,10\nB,700,800,6\nB,800,900,2\n", []),
@@ -113,7 +116,7 @@ def test_entries_are_read_with_no_doubt(counts, text, flags):
     ("text", "flags"),
     [
         ("origin,destination,7,8\nA,B,30,10\nB,A,6,2\n", []),
-        ("From,To,- 8am,8am-9am,Total\nA,B,30,10,40\nB,A,6,2,8\n", []),
+        ("From,,To,,- 8am,8am-9am,Total\n50,A,51,B,30,10,40\n51,B,50,A,6,2,8\n", []),
         ("o,d,Peak,Off peak\nA,B,30,10\nB,A,6,2\n", PERIODS),
         ("o,d,pax 7:00,pax 8:00\nA,B,30,10\nB,A,6,2\n", ["--column=passengers=pax"]),
         ("hour,from,A,B\n7,A,-,30\n7,B,6,-\n8,A,,10\n8,B,2,\n", ["--origins=rows"]),

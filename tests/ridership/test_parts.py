@@ -105,6 +105,10 @@ def test_fitting_keeps_the_entries_whatever_the_exits(cells):
         ("5-6 pm", (1020, 1080)),
         ("11-12 pm", (660, 720)),
         ("7h-8h", (420, 480)),
+        ("0700_0715", (420, 435)),
+        ("07_08", (420, 480)),
+        ("24시 이후", (1440, None)),
+        ("10pm+", (1320, None)),
         ("h07", (420, None)),
         ("7h30", (450, None)),
     ],
@@ -113,7 +117,7 @@ def test_intervals_are_read_as_tables_write_them(text, minutes):
     assert parse_span(text) == tuple(OPEN if x is None else 60 * x for x in minutes)
 
 
-@pytest.mark.parametrize("text", ["TOTAL", "2025-08-06", "", "7-7", "7.5"])
+@pytest.mark.parametrize("text", ["TOTAL", "2025-08-06", "", "7-7", "07_30", "7.5"])
 def test_other_text_is_no_interval(text):
     assert parse_span(text) is None
 

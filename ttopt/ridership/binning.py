@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 
 from ttopt.errors import InputError
 from ttopt.model.arrays import Floats, Ints
@@ -59,8 +60,8 @@ def add_up(rows: Demand, stations: int) -> Demand:
     horizon_s = int(rows.end_s.max()) + 1
     key = (rows.start_s.astype(np.int64) * horizon_s + rows.end_s) * stations + rows.origin
     key = key * stations + rows.destination
-    keys = np.unique(key)
-    passengers = np.bincount(np.searchsorted(keys, key), rows.passengers).astype(np.float64)
+    index, keys = pd.factorize(key, sort=True, size_hint=2**16)
+    passengers = np.bincount(index, rows.passengers).astype(np.float64)
     start_s, end_s, origin, destination = np.unravel_index(
         keys[passengers > 0], (horizon_s, horizon_s, stations, stations)
     )

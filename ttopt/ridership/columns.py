@@ -9,7 +9,7 @@ import numpy as np
 from ttopt.errors import InputError, did_you_mean
 from ttopt.model.arrays import Bools
 from ttopt.ridership.names import HIDDEN, Names, fold, shown
-from ttopt.ridership.spans import OPEN, parse_span
+from ttopt.ridership.spans import OPEN, parse_span, whole_number
 from ttopt.ridership.words import DAY_NAME, HEADERS, TAP_IN, TAP_OUT, is_total
 from ttopt.tables import Table, header_key, quote
 from ttopt.tables.times import DAY_S
@@ -158,9 +158,10 @@ class Columns:
         """Whether the cells are times such as 930 or (9:30). Minutes, like 1096, are not."""
         if self.share(place, re.compile(r"\(\d+:[\d:]+\)").fullmatch) > 0.5:
             return True
-        texts = [text for text in self.sample.labels(place)[1] if text.isdecimal()]
-        fit = all(re.fullmatch(r"[0-2]\d[0-5]\d", text.zfill(4)) for text in texts)
-        return fit and any(len(text) > 2 for text in texts) and self.holds_numbers(place)
+        numbers = {x for x in map(whole_number, self.sample.labels(place)[1]) if x is not None}
+        times = {number for number in numbers if 0 <= number < 3000 and number % 100 < 60}
+        spared = len(times) > 1  # a row of totals may have added up the times too
+        return max(times, default=0) >= 100 and len(numbers - times) <= spared
 
     def time_kind(self, place: int) -> str | None:
         """`clock` (8:30), `span` (8:00-9:00), `stamp` (a date with a time) or `date`."""

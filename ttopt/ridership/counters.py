@@ -55,7 +55,18 @@ def between_readings(records: Records, names: Names) -> Records:
     ledger.drop("a counter's last reading", ~_mask(first[end_s > start_s], ledger))
     for tally in ledger.dropped.values():
         tally.passengers = None
-    _warn(records, names, faults, first, last)
+    known = _at_known_stations(records, names)
+    steps = ledger.kept[first] & known[first]
+    at_fault = {fault: last[marked & steps] for fault, marked in faults.items()}
+    alone = ~np.isin(counter, counter[first]) & known & (wanted is None or day == wanted)
+    at_fault["a counter has a single reading, so its riders are unknown"] = np.flatnonzero(alone)
+    for fault, rows in at_fault.items():
+        if len(rows):
+            warnings.warn(
+                f"{ledger.name}, row {ledger.rows[rows].min()}, {records.side}: {fault}. Such "
+                f"readings: {len(rows):,}.",
+                stacklevel=2,
+            )
     counted = replace(ledger, passengers=passengers)
     counted.kept = ledger.kept
     return replace(records, ledger=counted)
@@ -112,20 +123,9 @@ def _require_apart(records: Records, order: Ints, clashes: Bools) -> None:
         )
 
 
-def _warn(
-    records: Records, names: Names, faults: dict[str, Bools], first: Ints, last: Ints
-) -> None:
-    """Name the faults of the chosen day at known stations."""
-    ledger, known = records.ledger, np.array(names.find(list(records.names))) >= 0
-    ends = [known[records.arrays[role][first]] for role in ENDS if role in records.arrays]
-    used = np.logical_and.reduce([ledger.kept[first], *ends])
-    for fault, steps in faults.items():
-        if len(rows := ledger.rows[last[steps & used]]):
-            warnings.warn(
-                f"{ledger.name}, row {rows.min()}, {records.side}: {fault}. Such readings: "
-                f"{len(rows):,}.",
-                stacklevel=3,
-            )
+def _at_known_stations(records: Records, names: Names) -> Bools:
+    known = np.array(names.find(list(records.names))) >= 0
+    return np.all([known[records.arrays[role]] for role in ENDS if role in records.arrays], axis=0)
 
 
 def _mask(rows: Ints, ledger: Ledger) -> Bools:

@@ -26,7 +26,9 @@ from ttopt.tables.text import strings
 from ttopt.tables.times import DAY_S
 
 _DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})( 00:00:00)?")
-_NO_STATION = "|".join([CALENDAR, "id|no|index", *chain.from_iterable(HEADERS.values())])
+_NO_STATION = "|".join(
+    [CALENDAR, "id|no|index|line|route|direction", *chain.from_iterable(HEADERS.values())]
+)
 _WORD_GAP = re.compile(r"[\s_()\[\]/]+|(?<=[\d시时時])(?=[^\W\d])")
 
 
@@ -191,7 +193,7 @@ def _times(columns: Columns, labels: Mapping[int, str], reading: Reading) -> Lay
     for candidates in (named, plain, bracketed):
         spans = {place: span for place, span in candidates.items() if span}
         years = all(re.fullmatch(r"(19|20)\d\d", labels[place]) for place in spans)
-        if len(spans) > (candidates is not named) and not years:
+        if len(spans) > (candidates is not named) and not years and columns.holds_counts([*spans]):
             name = columns.table.name
             start_s, end_s = _closed(name, list(spans.values()), reading.interval_s)
             refuse_overlap(name, start_s, end_s)

@@ -24,6 +24,11 @@ def fold(text: str) -> str:
     )
 
 
+def plain(text: str) -> str:
+    """Text without what varies in typing. Signs and leading zeros stay: -1, 1 and 01 differ."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).removesuffix(".")
+
+
 def bare(name: str) -> str:
     """A folded name without its code, as in `11-Central` or `Central (11)`."""
     return fold(_CODE.sub("", name))

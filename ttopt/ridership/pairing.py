@@ -16,10 +16,12 @@ def pair_taps(card: NDArray[np.integer], time_s: Ints, enters: Bools) -> tuple[I
     """
     order = np.lexsort((enters, time_s, card))
     gap_s = np.diff(time_s[order])
+    follows, together = gap_s <= LONGEST_TRIP_S, gap_s == 0
+    del gap_s, time_s
     card = card[order]
-    follows = (card[1:] == card[:-1]) & (gap_s <= LONGEST_TRIP_S)
-    together = follows & (gap_s == 0)
-    del card, gap_s
+    follows &= card[1:] == card[:-1]
+    together &= follows
+    del card
 
     # Of two taps at one time, the tap out has been put first. That is right if it ends a trip
     # under way. Otherwise the card went in and straight out again. Either way the card is then

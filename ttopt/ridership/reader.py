@@ -20,7 +20,7 @@ from ttopt.ridership.columns import Columns, tap_kinds
 from ttopt.ridership.doubts import doubt_rising
 from ttopt.ridership.layout import with_one_header
 from ttopt.ridership.ledger import Dropped, Ledger
-from ttopt.ridership.names import BLANK, Names, shown
+from ttopt.ridership.names import BLANK, Names, plain, shown
 from ttopt.ridership.reading import Reading
 from ttopt.ridership.records import ENDS, NOT_A_TAP, Records
 from ttopt.ridership.roles import OTHER_SIDE, find_roles, roles_of
@@ -112,9 +112,10 @@ class _Reader:
         several = any(len(first.labels(place)[1]) > 1 for place in settled)
         self.records = Records(side, columns, layout, self.when, ledger, several)
         self.cells = Cells(columns, layout, bool(self.counters), side in OTHER_SIDE)
+        columns.aside.update(settled)
         spare = columns.spare() if layout.places else columns.named(words.CALENDAR)
         if not self.records.taps:
-            self.records.marks = {place: {} for place in spare if place not in settled}
+            self.records.marks = {place: {} for place in spare}
         self.parts: dict[str | int, list[np.ndarray]] = defaultdict(list)
         self.rows, self.fault = 0, ""
 
@@ -241,11 +242,11 @@ class _Reader:
 
     def _counter(self, table: Table, ends: dict[str, Ints]) -> np.ndarray:
         """A hash of each count's counter. Those of different stations always differ."""
-        frame = pd.DataFrame(ends)
+        names = _hashed(list(self.records.names))
+        frame = pd.DataFrame({role: names[codes] for role, codes in ends.items()})
         for place in self.counters:
             codes, texts = table.labels(place)
-            hashes = pd.util.hash_array(np.array(texts, dtype=object))
-            frame[str(place)] = self.layout.by_row(hashes[codes])
+            frame[str(place)] = self.layout.by_row(_hashed(texts)[codes])
         return pd.util.hash_pandas_object(frame, index=False).to_numpy()
 
     def _marks(self, table: Table, kept: Bools) -> dict[str | int, np.ndarray]:
@@ -262,6 +263,10 @@ class _Reader:
                 del marks[place], found[place]
                 self.parts.pop(place, None)
         return found
+
+
+def _hashed(texts: Sequence[str]) -> np.ndarray:
+    return pd.util.hash_array(np.array([plain(text) for text in texts], dtype=object))
 
 
 def _coded(texts: Sequence[str], codes: dict[str, int]) -> Ints:

@@ -31,6 +31,7 @@ def find_roles(table: Table, side: str, names: Names, reading: Reading) -> tuple
     elsewhere = {OTHER_SIDE.get(side), *shared.keys() & roles_of(side)}
     given = {role: header for role, header in reading.columns.items() if role not in elsewhere}
     columns = Columns(table, given, roles_of(side))
+    columns.aside.update(columns.named(words.MADE_ON))
     wide = find_wide(columns, side, shared, names, reading)
     if wide is None and side in shared:
         raise InputError(
@@ -79,6 +80,11 @@ def _trip_roles(columns: Columns, wide: Layout | None, names: Names) -> None:
     if not {"station", "tap"} & set(columns.places):
         columns.by_header("origin", stations)
         columns.by_header("destination", stations)
+    for role in {"origin", "destination"} & (columns.places.keys() - columns.given):
+        beside = columns[role] + 1  # one header over a column of codes and one of names
+        unnamed = beside in columns.spare() and columns.table.columns[beside] == str(beside + 1)
+        if unnamed and known(beside) > known(columns[role]):
+            columns.places[role] = beside
     if wide:
         columns.require("origin", "destination", why="For gates, use ttopt import counts instead. ")
     elif {"origin", "destination"} & set(columns.places):

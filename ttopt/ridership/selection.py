@@ -11,6 +11,7 @@ from ttopt.errors import InputError
 from ttopt.model.arrays import Bools
 from ttopt.ridership.columns import Columns
 from ttopt.ridership.ledger import Dropped
+from ttopt.ridership.names import plain
 from ttopt.tables import Table, clean_text
 
 _LISTED = 12
@@ -33,9 +34,9 @@ class Condition:
 
     def rows(self, table: Table, place: int) -> Bools:
         """Which rows hold the value, in any letter case. A `*` stands for any text."""
-        pattern = re.compile(".*".join(map(re.escape, self.value.split("*"))), re.I | re.S)
+        pattern = re.compile(".*".join(map(re.escape, plain(self.value).split("*"))))
         codes, texts = table.labels(place)
-        fits = np.array([bool(pattern.fullmatch(text)) for text in texts], dtype=np.bool_)
+        fits = np.array([bool(pattern.fullmatch(plain(text))) for text in texts], dtype=np.bool_)
         self.met |= bool(fits.any())
         self.seen |= dict.fromkeys(texts[: _LISTED + 1])
         return fits[codes]

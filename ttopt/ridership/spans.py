@@ -8,6 +8,7 @@ import numpy as np
 from ttopt.errors import InputError
 from ttopt.model.arrays import Ints
 from ttopt.model.clock import clock
+from ttopt.tables.numbers import parse_number
 from ttopt.tables.times import DAY_S, parse_clock
 
 HOUR_S = 3600
@@ -32,6 +33,9 @@ def parse_span(text: str) -> tuple[int, int] | None:
     plain = plain.strip("()[] ")
     for pattern, meaning in _OPEN_FORMS:
         plain = re.sub(pattern, meaning, plain)
+    if pair := re.fullmatch(r"(\d+) (\d+)", plain):  # 0700_0715 and 07_08, but not 07_30
+        apart = len(pair[1]) == len(pair[2]) == 4 or int(pair[2]) == int(pair[1]) + 1
+        plain = plain.replace(" ", "-") if apart else plain
     first, *rest = _BETWEEN.split(plain)
     if not rest:
         start_s = _time_s(first)
@@ -45,6 +49,12 @@ def parse_span(text: str) -> tuple[int, int] | None:
     if rest[0].endswith("m") and not first.endswith("m") and end_s - start_s > DAY_S // 2:
         start_s += DAY_S // 2  # 5-6 pm
     return start_s, int(close(np.array(start_s), np.array(end_s)))
+
+
+def whole_number(text: str) -> int | None:
+    """A time such as 1000, however a spreadsheet has dressed it: `1,000`, `1000.0`, `1E+03`."""
+    number = parse_number(re.sub(r"^(\d)\W(?=\d{3}$)", r"\1", text), ".")
+    return int(number) if number.is_integer() and not re.fullmatch(r"\d\d?\.00", text) else None
 
 
 def close(start_s: Ints, end_s: Ints) -> Ints:

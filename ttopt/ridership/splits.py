@@ -98,7 +98,11 @@ def _doubt_repeats(
             f"{where} repeats an earlier row's station. If the sheet has several matrices, give "
             "each a file or a sheet of its own."
         )
-    fewest = sorted(splitting, key=lambda each: len(each[1]))[:3]
+    splitting = sorted(splitting, key=lambda each: len(each[1]))
+    # Further columns of numbers are other counts, not kinds of row.
+    fewest = (
+        splitting[:1] + [x for x in splitting[1:] if not records.columns.holds_numbers(x[0])][:2]
+    )
     hints = "".join(f" {_described(records, *each)}." for each in fewest)
     fix = " Choose rows with --where COLUMN=VALUE, or name a date or a time with --column."
     warnings.warn(
@@ -109,17 +113,10 @@ def _doubt_repeats(
 
 
 def _doubt_month(records: Records) -> None:
-    columns, side = records.columns, records.side
-    months = columns.named(words.MONTH)
-    header = header_key(columns.header(side)) if side in columns else ""
-    # The only date in such a file is often the day on which it was made.
-    daily = records.when.dated and (
-        "date" not in columns
-        or "date" in columns.given
-        or len(records.when.seen) > 1
-        or re.fullmatch(words.HEADERS["date"][0], header_key(columns.header("date")))
-    )
-    if months and records.layout.places and not daily and not re.fullmatch(words.AVERAGE, header):
+    columns, side, table = records.columns, records.side, records.columns.table
+    months = [i for i, x in enumerate(table.columns) if re.fullmatch(words.MONTH, header_key(x))]
+    average = side in columns and re.fullmatch(words.AVERAGE, header_key(columns.header(side)))
+    if months and records.layout.places and not records.when.dated and not average:
         warnings.warn(
             f"{records.ledger.name} has a month, in {columns.quoted(months)}, and no day. If its "
             "counts are a month's, set scale under [demand] in the problem: 0.033 for 30 days.",

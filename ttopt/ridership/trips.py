@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ttopt.errors import InputError
-from ttopt.model.arrays import Bools
+from ttopt.model.arrays import Bools, Ints
 from ttopt.model.demand import Demand
 from ttopt.ridership.binning import DEFAULT_INTERVAL_S, add_up, row_length_s, warn_of_gaps
 from ttopt.ridership.columns import Columns
@@ -72,12 +72,7 @@ def import_demand(
     records = read_records(path, "passengers", network.names, reading)
     if reading.counters:
         records = between_readings(records, network.names)
-    ledger, arrays, taps, interval_s = (
-        records.ledger,
-        records.arrays,
-        records.taps,
-        reading.interval_s,
-    )
+    ledger, arrays, taps = records.ledger, records.arrays, records.taps
     profile = read_profile(ledger.name, records.when.timed, reading)
     stated = _time_is(records.columns, time_is) or ("entry" if profile else None)
     trips, date = _day_trips(records, reading.tap_in)
@@ -106,27 +101,20 @@ def import_demand(
     passengers = np.ones(len(row)) if taps else ledger.passengers[row]
     start_s, end_s = arrays["start_s"][row], arrays["end_s"][row]
     if records.layout.across != "time":
-        length_s = row_length_s(
-            records.columns, bool(records.layout.places), start_s, end_s, interval_s
-        )
-        end_s = np.where(end_s == OPEN, start_s + length_s, end_s) if length_s else end_s
+        counted = bool(records.layout.places)
+        if length_s := row_length_s(records.columns, counted, start_s, end_s, reading.interval_s):
+            end_s = np.where(end_s == OPEN, start_s + length_s, end_s)
     if profile:
         start_s, end_s = (np.tile(times_s, len(row)) for times_s in profile[:2])
         origin, destination = origin.repeat(len(profile[2])), destination.repeat(len(profile[2]))
         passengers = np.outer(passengers, profile[2]).ravel()
     warn_of_gaps(ledger.name, start_s, end_s, passengers)
     shift_s = (-legs.after_s if stated == "exit" else legs.before_s) * (not gate_times)
-    if (end_s != OPEN).all():
-        shift_s = np.rint(shift_s / _SHIFT_STEP_S).astype(np.int64) * _SHIFT_STEP_S
-        moved_s = np.maximum(shift_s[origin, destination], -start_s)
-        start_s, end_s = start_s + moved_s, end_s + moved_s
-    else:
-        step_s = interval_s or DEFAULT_INTERVAL_S
-        start_s = np.maximum(start_s + shift_s[origin, destination], 0) // step_s * step_s
-        end_s = start_s + step_s
+    shift_s = shift_s.astype(np.int32)[origin, destination]
+    start_s, end_s = _moved(start_s, end_s, shift_s, reading.interval_s or DEFAULT_INTERVAL_S)
     own = len(network.line.stations)
     transfers = float(passengers.sum(where=(origin >= own) | (destination >= own)))
-    board, alight = legs.board[origin, destination], legs.alight[origin, destination]
+    board, alight = (x.astype(np.int16)[origin, destination] for x in (legs.board, legs.alight))
     demand = add_up(Demand(board, alight, start_s, end_s, passengers), own)
 
     if stated is None:
@@ -150,6 +138,16 @@ def import_demand(
         "respelled": matches.respelled,
     }
     return Imported(network.line, demand, summary)
+
+
+def _moved(start_s: Ints, end_s: Ints, shift_s: Ints, step_s: int) -> tuple[Ints, Ints]:
+    """The intervals after their shifts. Moments, which have no end, are put into steps."""
+    if (end_s != OPEN).all():
+        shift_s = np.rint(shift_s / _SHIFT_STEP_S).astype(np.int32) * _SHIFT_STEP_S
+        moved_s = np.maximum(shift_s, -start_s)
+        return start_s + moved_s, end_s + moved_s
+    start_s = np.maximum(start_s + shift_s, 0) // step_s * step_s
+    return start_s, start_s + step_s
 
 
 def _time_is(columns: Columns, told: TimeIs | None) -> TimeIs | None:
@@ -189,8 +187,9 @@ def _day_trips(records: Records, tap_in: str | None) -> tuple[_Trips, str | None
             f"{ledger.name} has no tap in{f' marked {tap_in}' if tap_in else ''}. Say what marks "
             f"one in column {records.columns.quoted([records.columns['tap']])} with --tap-in VALUE."
         )
-    time_s = day.astype(np.int64) * DAY_S + arrays["start_s"]
-    trips = _Trips(*pair_taps(arrays.pop("card"), time_s, enters))
+    # Passed as temporaries, the two largest arrays are freed as soon as they have been used.
+    pairs = pair_taps(arrays.pop("card"), day.astype(np.int64) * DAY_S + arrays["start_s"], enters)
+    trips = _Trips(*pairs)
     day[trips.last] = day[trips.first]
     date = when.choose(day, ledger, enters)
     alone = ~trips.rows(np.ones(len(trips.first), dtype=np.bool_), len(day))

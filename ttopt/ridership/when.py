@@ -4,6 +4,7 @@ import datetime as dt
 import re
 
 import numpy as np
+import pandas as pd
 
 from ttopt.errors import InputError
 from ttopt.model.arrays import Bools, Ints
@@ -12,7 +13,7 @@ from ttopt.ridership.layout import Layout
 from ttopt.ridership.ledger import Ledger
 from ttopt.ridership.names import fold, shown
 from ttopt.ridership.reading import Reading
-from ttopt.ridership.spans import HOUR_S, OPEN, close, parse_span
+from ttopt.ridership.spans import HOUR_S, OPEN, close, parse_span, whole_number
 from ttopt.tables import AmbiguousDateError, Table, header_key
 from ttopt.tables.times import DAY_S, parse_clock
 
@@ -36,7 +37,7 @@ class When:
         if layout.across == "date":
             self.day_role, self.dated = "header", True
             self._header_days = self._stamps(layout.labels_table(columns.table), 0)[0] // DAY_S
-        self._odd = {
+        self._odd = {  # whether a column's times are written as 930 or (9:30)
             role: role in columns and columns.holds_odd_times(columns[role])
             for role in ("time", "hour", "end")
         }
@@ -99,11 +100,11 @@ class When:
 
     def note(self, day: Ints) -> None:
         """Remember these days, to list them in a message."""
-        self.seen.update(np.unique(day).tolist())
+        self.seen.update(pd.unique(day).tolist())
 
     def choose(self, day: np.ndarray, ledger: Ledger, deciding: Bools) -> str | None:
         """Drop the rows of other days, and name the day. The `deciding` rows must have just one."""
-        days = np.unique(day[deciding]).tolist()
+        days = sorted(pd.unique(day[deciding]).tolist())
         if self.wanted is None and len(days) > 1:
             overnight = self.dated and days[1:] == [days[0] + 1]
             night = " If one day's service runs past midnight, add --day-starts 3:00 instead."
@@ -180,7 +181,12 @@ class When:
                 named.get(fold(x)) or (None if x.isdecimal() else parse_span(x)) for x in texts
             ]
         else:
-            spans = [parse_span(x.zfill(4) if x and self._odd[role] else x) for x in texts]
+            numbers = [whole_number(text) if self._odd[role] else None for text in texts]
+            clocks = [
+                x if n is None else f"{n // 100}:{n % 100:02d}"
+                for x, n in zip(texts, numbers, strict=True)
+            ]
+            spans = [parse_span(text) for text in clocks]
         return np.array([x or (OPEN, OPEN) for x in spans], dtype=np.int64).reshape(-1, 2)[codes].T
 
     def _ends(self, table: Table, day: Ints) -> tuple[Ints, Bools]:

@@ -59,7 +59,8 @@ EXPECTED = (
     *("date", "time", "hour", "start", "end", "card", "card id", "entry time"),
 )
 PERIOD = ".*(period|timeband|timeofday)(name)?"
-MONTH = "(year)?month|사용월"
+MADE_ON = "(last|date)?(updated?|modified|created|extracted)(date|at|on)?|(작업|등록)일자|jobymd"
+MONTH = "(year)?month|사용월|usemm"
 CALENDAR = f"({MONTH}|season|year|week|(service|business)?(date|day)(type|ofweek)?|weekday){_ID}"
 PARTS = ".*(gate|device|turnstile|entrance|fare|ticket|payment|line|route|호선).*"
 VEHICLE_TRIPS = "(number|num|no|n)(of)?(trips|trains|runs)|(trips?|trains?)(count|sampled)?"
