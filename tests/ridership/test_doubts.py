@@ -85,7 +85,7 @@ def test_a_doubt_stops_the_import_until_a_flag_settles_it(counts, text, flags, m
         ("station,hour,entries,average_entries\nA,7,9,1\nB,7,9,1\n", [], '"average_entries"'),
         (
             "사용월,역명,7,8,작업일자\n202503,A,1,2,20250403\n202503,B,1,2,20250403\n",
-            [],
+            ["--where=1=202503"],
             "a month's",
         ),
         ("station,hour,nousijat,trips\nA,7,9,1\nB,7,9,1\n", [], '"nousijat"'),

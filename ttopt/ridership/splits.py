@@ -47,10 +47,9 @@ def doubt_splits(records: Records, kept: Bools, reading: Reading) -> None:
                     "which marks the entries with --tap-in VALUE."
                 )
     if stops:
+        listed = "".join(f"\n  {stop}" for stop in stops)
         raise InputError(
-            f"{records.ledger.name} has rows that may not be added up.\n  "
-            + "\n  ".join(stops)
-            + "\n"
+            f"{records.ledger.name} has rows that may not be added up.{listed}\n"
             'Choose rows with --where COLUMN=VALUE. To add them all the same: --where "COLUMN=*".'
         )
     if counted:
@@ -98,15 +97,13 @@ def _doubt_repeats(
             f"{where} repeats an earlier row's station. If the sheet has several matrices, give "
             "each a file or a sheet of its own."
         )
-    splitting = sorted(splitting, key=lambda each: len(each[1]))
+    fewest = sorted(splitting, key=lambda each: len(each[1]))
     # Further columns of numbers are other counts, not kinds of row.
-    fewest = (
-        splitting[:1] + [x for x in splitting[1:] if not records.columns.holds_numbers(x[0])][:2]
-    )
-    hints = "".join(f" {_described(records, *each)}." for each in fewest)
+    worded = [each for each in fewest[1:] if not records.columns.holds_numbers(each[0])]
+    hints = "".join(f" {_described(records, *each)}." for each in fewest[:1] + worded[:2])
     fix = " Choose rows with --where COLUMN=VALUE, or name a date or a time with --column."
     warnings.warn(
-        f"{where} repeats an earlier row's station and time. Such rows are added up."
+        f"{where} repeats an earlier row's station and time. Their {records.side} are added up."
         + (hints + fix if hints else ""),
         stacklevel=3,
     )
@@ -116,7 +113,8 @@ def _doubt_month(records: Records) -> None:
     columns, side, table = records.columns, records.side, records.columns.table
     months = [i for i, x in enumerate(table.columns) if re.fullmatch(words.MONTH, header_key(x))]
     average = side in columns and re.fullmatch(words.AVERAGE, header_key(columns.header(side)))
-    if months and records.layout.places and not records.when.dated and not average:
+    daily = records.when.dated or ("date" in columns and columns.holds_numbers(columns["date"]))
+    if months and records.layout.places and side != "exits" and not (daily or average):
         warnings.warn(
             f"{records.ledger.name} has a month, in {columns.quoted(months)}, and no day. If its "
             "counts are a month's, set scale under [demand] in the problem: 0.033 for 30 days.",
