@@ -1,6 +1,7 @@
 """The paths' blocks as a list, and how much dearer the cheapest path through each one is."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,38 +41,14 @@ def blocks_of(
     lattice: Lattice, arcs: Floats, closing: Floats, usable: Bools, prices: Floats
 ) -> tuple[Blocks, float]:
     """The blocks of usable arcs that lie on any path; and the cheapest paths' cost with prices."""
-    limits, end, rows, least = lattice.limits, lattice.slots + 1, [], 0.0
+    end, rows, least = lattice.slots + 1, [], 0.0
     for row in range(lattice.rows):
-        parts = []
-
-        def add(which: Bools, *columns: Ints | Floats | float, parts: list = parts) -> None:  # type: ignore[type-arg]
-            parts.append([np.broadcast_to(column, which.shape)[which] for column in columns])
-
-        slot = np.flatnonzero(limits.opens[row])
-        add(
-            usable[row, slot, slot],
-            0,
-            slot + 1,
-            slot,
-            slot,
-            1,
-            arcs[row, slot, slot],
-            prices[row, slot],
-        )
-        slot = np.arange(lattice.slots)
-        add(closing[row] < FAR / 2, slot + 1, end, slot, 0, 0, closing[row], 0.0)
-        allowed = limits.allowed[row] & usable[row]
-        slot, gap = allowed.nonzero()
-        start, trips, cost, paid = slot - gap, 1, arcs[row, slot, gap], prices[row, slot]
-        while len(slot):
-            held = (trips * gap >= limits.hold) | ((trips == 1) & limits.free[row, slot, gap])
-            add(held, start + 1, slot + 1, slot, gap, trips, cost, paid)
-            rest = closing[row, slot]
-            add(~held & (rest < FAR / 2), start + 1, end, slot, gap, trips, cost + rest, paid)
-            on = ((trips + 1) // 2 * gap < limits.hold) & allowed[start, gap]
-            slot, gap, start, trips = slot[on], gap[on], start[on], trips + 1
-            cost, paid = cost[on] + arcs[row, start, gap], paid[on] + prices[row, start]
-            start = start - gap
+        parts = [
+            [np.broadcast_to(column, which.shape)[which] for column in columns]
+            for which, columns in _kinds(
+                lattice, row, arcs[row], closing[row], usable[row], prices[row]
+            )
+        ]
         tail, head, slot, gap, count, cost, paid = map(np.concatenate, zip(*parts, strict=True))
         (since, until), order = np.full((2, end + 1), FAR), tail.argsort(kind="stable")
         since[0] = until[end] = 0
@@ -82,6 +59,29 @@ def blocks_of(
         blocks = Blocks(np.full(len(tail), row), tail, head, slot, gap, count, cost, slack)
         rows.append(blocks.take((slack < FAR / 2) & (since[end] < FAR / 2)))
     return Blocks(*map(np.concatenate, zip(*rows, strict=True))), least
+
+
+def _kinds(
+    lattice: Lattice, row: int, arcs: Floats, closing: Floats, usable: Bools, prices: Floats
+) -> Iterator[tuple[Bools, tuple[Any, ...]]]:
+    """Which of some blocks exist; and their tail, head, slot, gap, trips, cost and price."""
+    limits, end = lattice.limits, lattice.slots + 1
+    slot = np.flatnonzero(limits.opens[row])
+    yield usable[slot, slot], (0, slot + 1, slot, slot, 1, arcs[slot, slot], prices[slot])
+    slot = np.arange(lattice.slots)
+    yield closing < FAR / 2, (slot + 1, end, slot, 0, 0, closing, 0.0)
+    allowed = limits.allowed[row] & usable
+    slot, gap = allowed.nonzero()
+    start, trips, cost, paid = slot - gap, 1, arcs[slot, gap], prices[slot]
+    while len(slot):
+        held = (trips * gap >= limits.hold) | ((trips == 1) & limits.free[row, slot, gap])
+        yield held, (start + 1, slot + 1, slot, gap, trips, cost, paid)
+        rest = closing[slot]
+        yield ~held & (rest < FAR / 2), (start + 1, end, slot, gap, trips, cost + rest, paid)
+        on = ((trips + 1) // 2 * gap < limits.hold) & allowed[start, gap]
+        slot, gap, start, trips = slot[on], gap[on], start[on], trips + 1
+        cost, paid = cost[on] + arcs[start, gap], paid[on] + prices[start]
+        start = start - gap
 
 
 @compiled

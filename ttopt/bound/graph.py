@@ -36,15 +36,16 @@ class Graph:
         self.alone = not (len(problem.extras) or len(problem.others)) and np.array_equal(
             lattice.reach.ends[:, 2], lattice.spans
         )
-        options = []
-        # The worst day costs at least any one day: take the dearest.
-        for weights in np.eye(days) if kernel.objective.worst_day else np.full((1, days), 1 / days):
-            pricing = self._priced(weights)
-            found = self._by_trips(pricing, np.zeros((lattice.rows, lattice.slots)))
-            options = [max([*options, (found, weights, pricing)], key=lambda each: each[0][0])]
-            if late():
-                break
-        (cost, self.paths, per_trip), self._weights, self.pricing = options[0]
+        # The worst day costs at least any one day: take the dearest that there is time for.
+        choices = np.eye(days) if kernel.objective.worst_day else np.full((1, days), 1 / days)
+        tables = (
+            (each, self._priced(each)) for i, each in enumerate(choices) if not (i and late())
+        )
+        unpriced = np.zeros((lattice.rows, lattice.slots))
+        (cost, self.paths, per_trip), self._weights, self.pricing = max(
+            ((self._by_trips(pricing, unpriced), weights, pricing) for weights, pricing in tables),
+            key=lambda option: option[0][0],
+        )
         self.prices, worth = Prices(per_trip, self._dual.unpriced().train), 0.0
         if not late():
             table = Layered.flat(self.pricing.uncapped, self.pricing.closing)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttopt.model.arrays import Floats, Ints
-from ttopt.rules.lattice import Lattice, Limits
+from ttopt.rules.lattice import Lattice, Limits, Reach
 from ttopt.simulate.jit import compiled
 
 FAR = 1e300
@@ -36,9 +36,9 @@ def cheapest(
     """
     size = lattice.spans[row] + 1, arcs.shape[2]
     value, back = np.full(size, FAR), np.zeros((*size, 2), dtype=np.int64)
-    path, gaps = np.zeros(size[0], dtype=np.int64), _gaps(lattice, row)
+    path = np.zeros(size[0], dtype=np.int64)
     terms = arcs, moves, closing, prices, lowest
-    cost, trips = _by_level(lattice.limits, row, *gaps, *terms, value, back, path)
+    cost, trips = _by_level(lattice.limits, lattice.reach, row, *terms, value, back, path)
     return cost, path[:trips][::-1]
 
 
@@ -52,7 +52,7 @@ class ByTrips:
         value, self._back = np.full(size, FAR), np.zeros(size, dtype=np.int64)
         self.costs, self._last = np.full(trips + 1, FAR), np.zeros((trips + 1, 2), dtype=np.int64)
         terms = arcs, closing, prices, value, self._back, self.costs, self._last
-        _by_trips(lattice.limits, row, *_gaps(lattice, row), *terms)
+        _by_trips(lattice.limits, lattice.reach, row, *terms)
         self.reached = int(np.flatnonzero((value < FAR / 2).any(1)).max(initial=0))
 
     def path(self, trips: int) -> Ints:
@@ -89,16 +89,11 @@ class Paths:
         return [row.path(trips - fewer) for row, fewer in zip(self.rows, self._fewer, strict=True)]
 
 
-def _gaps(lattice: Lattice, row: int) -> tuple[Ints, Ints]:
-    return lattice.reach.shortest[row], lattice.reach.longest[row]
-
-
 @compiled
 def _by_level(
     limits: Limits,
+    reach: Reach,
     row: int,
-    shortest: Ints,
-    longest: Ints,
     arcs: Floats,
     moves: NDArray[np.int8],
     closing: Floats,
@@ -108,6 +103,7 @@ def _by_level(
     back: Ints,
     path: Ints,
 ) -> tuple[float, int]:
+    shortest, longest = reach.shortest[row], reach.longest[row]
     allowed, free, slots = limits.allowed[row], limits.free[row], len(value)
     least, end, block, before = FAR, 0, 0, 0
     for slot in range(min(slots, arcs.shape[1])):
@@ -150,9 +146,8 @@ def _by_level(
 @compiled
 def _by_trips(
     limits: Limits,
+    reach: Reach,
     row: int,
-    shortest: Ints,
-    longest: Ints,
     arcs: Floats,
     closing: Floats,
     prices: Floats,
@@ -161,6 +156,7 @@ def _by_trips(
     costs: Floats,
     last: Ints,
 ) -> None:
+    shortest, longest = reach.shortest[row], reach.longest[row]
     allowed, free, (slots, counts) = limits.allowed[row], limits.free[row], value.shape
     for slot in range(min(slots, arcs.shape[1])):
         if limits.opens[row, slot]:

@@ -154,8 +154,8 @@ def _add_trains(matrix: _Matrix, lattice: Lattice, runs: Ints, row: Ints, slot: 
     ways = np.concatenate([row, row + 1]) if lattice.rows == 1 else row
     slot, runs = np.resize(slot, len(ways)), np.resize(runs, len(ways))
     own = (column[ways, slot] for column in Movements.of_slots(problem, lattice.slots))
-    moves = Movements(*map(np.concatenate, zip(own, extras, strict=True)))
-    runs = np.concatenate([runs, always.repeat(len(extras.first))])
+    moves = extras.joined(own)
+    runs = np.concatenate([always.repeat(len(extras.first)), runs])
     fleet, released = matrix.rows(1, -np.inf, lattice.fleet), matrix.rows(len(runs), -np.inf, 0)
     matrix.put(released, runs, -1)
     for here in np.unique(moves.first):

@@ -123,7 +123,7 @@ class Draft:
 
             anchors, spanning = self.anchors[row], self._spanning(direction, times_s)
             gap = np.arange(self.before.shape[1])
-            onward = right(times_s[:, None], gap * float(self.problem.service.step_s))
+            onward = right(times_s[:, None], gap.astype(np.float64) * self.problem.service.step_s)
             plain = np.broadcast_to(onward, self.before.shape)[self.before, gap]
             plain |= self._between_anchors(row)
             if rule.steady:

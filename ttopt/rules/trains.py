@@ -1,8 +1,9 @@
 """The fleet rule as a search counts it: stocks of trains, which trips draw on and return to."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -24,6 +25,9 @@ class Movements(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, trips: Timetable) -> Self:
         return cls(trips.first, trips.departure_s, trips.last, trips.ready_s(problem.line))
+
+    def joined(self, other: Iterable[Any]) -> "Movements":
+        return Movements._make(map(np.concatenate, zip(self, other, strict=True)))
 
     @classmethod
     def of_slots(cls, problem: Problem, slots: int) -> Self:
@@ -60,8 +64,8 @@ class Trains:
         own = Movements.of_slots(problem, slots)
         if problem.service.round_trip:
             own = Movements(own.first[:1], own.leaves_s[:1], own.last[1:], own.ready_s[1:])
-        parts = zip(Movements.of(problem, problem.extras), _empty_runs(problem, like), strict=True)
-        fixed, terminals = Movements(*map(np.concatenate, parts)), own.first[:, 0]
+        fixed = Movements.of(problem, problem.extras).joined(_empty_runs(problem, like))
+        terminals = own.first[:, 0]
         for station in np.setdiff1d(fixed.first, terminals):
             times_s = fixed.leaves_s[fixed.first == station]
             fleet -= max(int(_out(fixed, station, times_s).max()), 0)

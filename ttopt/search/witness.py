@@ -25,7 +25,7 @@ def nearest_slots(lattice: Lattice, timetable: Timetable, trips: int) -> Ints | 
     problem, arcs = lattice.problem, np.zeros(lattice.usable.shape)
     own = problem.completed(timetable)
     own = own.take(~own.is_short(problem.line) & ~own.among(problem.extras))
-    slot, gap = np.arange(lattice.slots), np.arange(arcs.shape[2])
+    slot, gap = np.arange(lattice.slots), np.arange(lattice.usable.shape[2])
     prices = np.zeros(arcs.shape[:2])
     for row, times_s in enumerate((own.up_s, own.down_s)[: lattice.rows]):
         steps = (times_s - problem.service.windows[row][0]) / problem.service.step_s
@@ -51,7 +51,7 @@ def witness(
     def candidates() -> Iterator[Ints]:
         yield from (slots for slots in starts if slots is not None)
         for place in np.unique(np.linspace(0, len(even.possible) - 1, 4).astype(int))[::-1]:
-            yield stacked(even.of(even.possible[place]))
+            yield stacked(even.of(int(even.possible[place])))
 
     for slots in candidates():
         if keeps_rules(lattice, slots) or keeps_rules(lattice, slots := mended(slots)):
