@@ -1,1 +1,1 @@
-"""Search methods, the lower bound, and the loop that drives them."""
+"""Search methods, and the loop that drives them."""
