@@ -125,7 +125,8 @@ def _require_apart(records: Records, order: Ints, clashes: Bools) -> None:
 
 def _at_known_stations(records: Records, names: Names) -> Bools:
     known = np.array(names.find(list(records.names))) >= 0
-    return np.all([known[records.arrays[role]] for role in ENDS if role in records.arrays], axis=0)
+    ends = [known[records.arrays[role]] for role in ENDS if role in records.arrays]
+    return np.asarray(np.all(ends, axis=0))
 
 
 def _mask(rows: Ints, ledger: Ledger) -> Bools:

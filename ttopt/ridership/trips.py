@@ -143,8 +143,8 @@ def import_demand(
 def _moved(start_s: Ints, end_s: Ints, shift_s: Ints, step_s: int) -> tuple[Ints, Ints]:
     """The intervals after their shifts. Moments, which have no end, are put into steps."""
     if (end_s != OPEN).all():
-        shift_s = np.rint(shift_s / _SHIFT_STEP_S).astype(np.int32) * _SHIFT_STEP_S
-        moved_s = np.maximum(shift_s, -start_s)
+        steps = np.rint(shift_s / _SHIFT_STEP_S).astype(np.int32)
+        moved_s = np.maximum(steps * _SHIFT_STEP_S, -start_s)
         return start_s + moved_s, end_s + moved_s
     start_s = np.maximum(start_s + shift_s, 0) // step_s * step_s
     return start_s, start_s + step_s
