@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 import ttopt
 from helpers import any_timetable, departures, random_problem
 from ttopt.simulate import chunks, crowds, pairs, scan
-from ttopt.simulate.evaluator import pairs_of
 
 seeds = st.integers(0, 10**6)
 objectives = st.sampled_from(["energy", "wait"])
@@ -127,7 +126,7 @@ def test_the_table_alone_scores_trains_with_room(seed, objective):
     early = even.take(even.departure_s < np.array(service.windows)[even.direction, 1])
     population = departures([even, early])
     expected = ttopt.Evaluator(problem, objective)(population.double())
-    found = pairs_of(ttopt.Evaluator(problem, objective))(population).mean(1)
+    found = ttopt.Evaluator(problem, objective)._tensors().pairs(population).mean(1)
     torch.testing.assert_close(found, expected)
 
 

@@ -67,14 +67,13 @@ class Counts:
         self.lanes, self.points, self.links = grid.arrived.shape
         self.cell_min, days = grid.cell_s / 60, self.lanes // 2
         self.ends = moved(np.tile(grid.spans * grid.per_step, days), torch.int64)  # [lanes]
-        self.run_min = moved(np.tile(grid.run_min, (days, 1)).T)  # [links, lanes]
+        run_min = np.tile(grid.run_min, (days, 1))
+        self.run_min = moved(run_min.T)  # [links, lanes]
         self.arrived, self.load = count(grid.arrived), count(grid.load)
         self.mean = table(np.concatenate([grid.mean, grid.arrived[:, -1:]], 1))
         # Summed over the line: all arrivals, their minutes aboard, and the integral of the first.
         self.everyone = count(grid.arrived.sum(2, keepdims=True))
-        self.ridden = count(
-            (grid.load * np.tile(grid.run_min, (days, 1))[:, None]).sum(2)[..., None]
-        )
+        self.ridden = count((grid.load * run_min[:, None]).sum(2, keepdims=True))
         self.area = table(grid.area.sum(2, keepdims=True))
         # Between any two moments these grow at least as much as every platform's and link's.
         self.most_arrived, self.most_load = most(grid.arrived), most(grid.load)
@@ -106,10 +105,8 @@ def columns(table: Tensor, at: Tensor) -> Tensor:
     return table.gather(1, at.flatten().expand(len(table), -1)).view(len(table), *at.shape)
 
 
-def chosen(mask: Tensor, dense: bool = False) -> Tensor:
-    """Flat indices of what needs work. Finding them waits for the device; `dense` takes all."""
-    if dense:
-        return torch.arange(mask.numel(), device=mask.device)
+def chosen(mask: Tensor) -> Tensor:
+    """The flat indices where it holds. Finding them waits for the device."""
     return mask.flatten().nonzero().squeeze(1)
 
 

@@ -12,7 +12,6 @@ from ttopt.simulate.engine import Engine
 from ttopt.simulate.fused import Fused
 from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import Objective
-from ttopt.simulate.pairs import Pairs
 from ttopt.simulate.turning import checked_ends
 
 ENGINES = ("auto", "torch")
@@ -172,11 +171,6 @@ def kernel_of(evaluator: Evaluator, fill: bool = True) -> Fused:
     if evaluator._fused is None:
         evaluator._fused = Fused(evaluator.problem, evaluator._grid, evaluator._objective, fill)
     return evaluator._fused
-
-
-def pairs_of(evaluator: Evaluator) -> Pairs:
-    """The pair table on an evaluator's device. It knows of no extras and no other routes."""
-    return evaluator._tensors().pairs
 
 
 def _tensor(values: Tensor) -> Tensor:

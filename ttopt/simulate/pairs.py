@@ -40,9 +40,6 @@ class Known:
 
 
 class Pairs:
-    cost: Tensor  # [lanes, slot, gap since the train before, or since the start] with endless room
-    overflows: Tensor  # the same shape: whether that train would leave someone behind
-
     def __init__(
         self,
         problem: Problem,
@@ -59,7 +56,6 @@ class Pairs:
         each = grid.arrived.shape[2] * lanes * slots * self.width <= MAX_ENTRIES
         waiting, riding, peak, standing, *crowds = _tabulated(grid, objective, self.width, each)
         cost, overflows = waiting + riding, peak > problem.capacity
-        self.cost, self.overflows = cost.to(dtype).to(device), overflows.to(device)
 
         # Whatever the table cannot answer reads NaN: a column at each side for gaps out of range,
         # and a last row for times between slots. The slot after a window stands for leaving it.
@@ -74,7 +70,7 @@ class Pairs:
             whole[lane, span + 1] = torch.nan
             whole[lane, span + 1, gaps + 2] = waiting[lane, span, gaps] + stranded
             whole[lane, span + 1, 1] = 0
-        self._unknown = slots + 1
+        self.lanes, self._unknown = lanes, slots + 1
         curved = torch.stack([standing.masked_fill(overflows, torch.nan), *crowds])
         self._curved = framed(curved).flatten(1).to(dtype).to(device)
         self._apart = whole.view(lanes // 2, -1).to(dtype).to(device)
@@ -87,7 +83,7 @@ class Pairs:
         self._tied = self._apart.view(lanes // 2, 2, -1).sum(1)
 
     def bytes_per_timetable(self, trips: int) -> int:
-        return 8 * (trips + 2) * (8 + len(self.cost))
+        return 8 * (trips + 2) * (8 + self.lanes)
 
     def __call__(self, departures: Tensor) -> Tensor:
         """Costs [population, days] of integer departures [population, 1 or 2, trips].
@@ -108,10 +104,10 @@ class Pairs:
 
         `closes` [population, 2] tells whether the last of them is at the window's end.
         """
-        lanes, place = len(self.cost), self._index(pad(slots, (1, 2), value=self._unknown))
+        place = self._index(pad(slots, (1, 2), value=self._unknown))
         place[..., -1] = 1  # as for a train at the start, which costs nothing
         place[..., -2].masked_fill_(closes, 1)
-        first = torch.arange(lanes, device=slots.device).view(-1, 2, 1) * self._tied.shape[1]
+        first = torch.arange(self.lanes, device=slots.device).view(-1, 2, 1) * self._tied.shape[1]
         place = (place[:, None] + first).flatten(0, 2)
         riding, waiting = columns(self._curved[:2], place)
         return Known(riding, waiting, place, self._curved[2:] if len(self._curved) > 2 else None)

@@ -87,15 +87,16 @@ def fault(device: torch.device) -> str | None:
 @torch.inference_mode(False)
 @torch.enable_grad()
 def _sample(device: torch.device, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
-    """Costs by the table, by the scan of full trains and by the dense scan, and its gradient."""
+    """Costs of integers, and costs and gradients of floats by both scans."""
     problem = _problem()
     grid, objective = Grid.of(problem, 60), Objective.of(problem, "energy", "mean")
     engine, service = Engine(problem, grid, objective, device, dtype), problem.service
     # Trains every 4 minutes have room, and those every 7 or 11 do not. The last closes the day.
     whole = service.end_s - 60 * np.outer([4, 7, 11], np.arange(260)[::-1])[:, None]
     real = torch.from_numpy(whole - 17.5).to(dtype).to(device).requires_grad_()
-    costs = [engine(times, None, {}, None) for times in (torch.from_numpy(whole).to(device), real)]
-    slopes = torch.autograd.grad(costs[1].sum(), real)[0]
+    costs = [engine(real, None, {}, dense) for dense in (True, False)]
+    slopes = torch.cat([torch.autograd.grad(each.sum(), real)[0] for each in costs])
+    costs.append(engine(torch.from_numpy(whole).to(device), None, {}, False))
     return torch.cat(costs).detach().cpu().double(), slopes.cpu().double()
 
 

@@ -96,7 +96,7 @@ class _Pass:
         if not objective.linear:
             riding, load = self._riding_full(standing, load)
             cost += riding + self._waiting()
-        if self.sloped:
+        if self.sloped:  # `load` now holds the slopes. Those left at the close never ride
             by_load = load.zero_() if objective.linear else load
             by_load[..., -2] = -objective.vehicle.a0 * run_min
             pull_back(self.queues, self.by_queue, by_load, self.by_time)
@@ -130,19 +130,17 @@ class _Pass:
         if not len(ends := chosen(wanted | wanted.roll(1))):
             return torch.zeros_like(self.rows.lane, dtype=self.by_time.dtype) + cost
         when, starts = self.rows.points.take(ends), ends[:-1]
-        real = pick(wanted, starts).to(self.by_time.dtype)
+        # Neighbours share a moment. What lies between two runs of them is no train.
+        between = ~pick(wanted, starts)
         found = crowds.riding_between(self.counts, self.scan.vehicle, when, self.sloped)
-        self._add_slopes(starts, [each.mul_(real) for each in found[1:]])
-        return placed(found[0].mul_(real), starts, *self.shape).sum(1) + cost
+        own, *slopes = (each.masked_fill_(between, 0) for each in found)
+        self._add_slopes(starts, slopes)
+        return placed(own, starts, *self.shape).sum(1) + cost
 
     def _riding_full(self, wanted: Tensor, load: Tensor) -> tuple[Tensor, Tensor]:
         """The trains' curved cost at these loads and, if sloped, its slope in each of them."""
-        counts, curve, at, flat = (
-            self.counts,
-            self.scan.vehicle,
-            self.rows.points.at,
-            load.flatten(1),
-        )
+        counts, curve = self.counts, self.scan.vehicle
+        at, flat = self.rows.points.at, load.flatten(1)
         if self.known is None:
             cost, *slope = crowds.riding(counts, curve, at, flat, self.sloped)
             return cost.view(self.shape).sum(1), slope[0].view_as(load) if slope else load
