@@ -109,7 +109,7 @@ def _bands(summary: Mapping[str, Any]) -> Iterator[str]:
     if cut:
         yield (
             "To hold each headway for an hour, add --set service.hold_s=3600. "
-            "That costs the bundled example only about 0.4%."
+            "That costs the bundled example only 0.4%, but more where trains overflow."
         )
 
 
