@@ -268,3 +268,21 @@ def test_tables_built_in_inference_mode_still_give_gradients(crowded):
     cost(times).backward()
     assert cost(times) == expected
     assert times.grad.any()
+
+
+@settings(max_examples=20)
+@given(seeds, st.booleans())
+def test_fixed_trips_on_the_step_are_added_once(seed, both_rows):
+    plain = random_problem(seed)
+    even = plain.evenly_spaced(8)
+    fixed = ttopt.Timetable.full_length(plain.line, even.up_s[1:4], even.down_s[1:4])
+    problem = replace(plain, given_fixed=fixed)
+    everyone = departures([even, even])
+    given = everyone.clone()
+    given[1, :, 2:4] = -1
+    if plain.service.round_trip and not both_rows:
+        given = given[:, 0]
+    expected = ttopt.Evaluator(plain)(everyone)
+    for times in given, given.double():
+        found = ttopt.Evaluator(problem, engine="torch")(times)
+        torch.testing.assert_close(found, expected, rtol=1e-5, atol=1e-6)
