@@ -18,8 +18,8 @@ from ttopt.search.method import State
 from ttopt.search.moves import moved
 from ttopt.search.rebanding import has_bands, rebanded
 
-FEWEST, MOST = 1024, 16384  # moves in a step, by default
-BYTES_PER_MOVE = 2 << 20  # a card's memory stands for its width
+ON_CPU, FEWEST, MOST = 1024, 2048, 16384  # moves in a step by default, and their range on a GPU
+BYTES_PER_MOVE = 1 << 20  # a card's memory stands for its width
 COMBINED, WAYS = 32, 12  # each climber's best moves, and its combinations of them
 HEAT = 2e-4  # at most, the share of the cost that a move may typically lose and still be combined
 GAIN, PATIENCE = 3e-4, 5  # a climber that gains less than this share in so many steps is stuck
@@ -29,7 +29,7 @@ DRAWN = 3  # moves on bands for each one that is scored, as many break a rule
 def moves_for(device: torch.device) -> int:
     """How many moves a step tries by default. On a GPU, more of them cost no more launches."""
     if device.type != "cuda":
-        return FEWEST if device.type == "cpu" else 2 * FEWEST
+        return ON_CPU if device.type == "cpu" else FEWEST
     fitting = torch.cuda.get_device_properties(device).total_memory // BYTES_PER_MOVE
     return min(max(int(fitting), FEWEST), MOST)
 

@@ -17,7 +17,7 @@ POPULATION = 128
 ANNEAL_EVERY = 10  # generations
 PATIENCE = 200  # generations without a gain
 BREED_EVERY = 5  # generations, when climbing
-CLIMBING_PATIENCE = 25  # a climbing generation tries many more timetables
+MOVES_IN_VAIN, LEAST_PATIENCE = 30_000, 15  # when climbing: moves and generations without a gain
 
 
 class Ga(Method):
@@ -27,6 +27,8 @@ class Ga(Method):
         super().__init__(context)
         usual = climb.moves_for(context.device) if context.tensors_only else POPULATION
         self._size = context.settings.population or usual
+        climbing = min(max(-(-MOVES_IN_VAIN // self._size), LEAST_PATIENCE), PATIENCE)
+        self._patience = climbing if context.tensors_only else PATIENCE
 
     def begin(self) -> State:
         context = self.context
@@ -47,8 +49,7 @@ class Ga(Method):
     def done(self, state: State, generation: int, stalled: int) -> str | None:
         if self.reached(state):
             return "bound"
-        patience = CLIMBING_PATIENCE if self.context.tensors_only else PATIENCE
-        return "stall" if stalled >= patience else None
+        return "stall" if stalled >= self._patience else None
 
     def _annealing(self, state: State, generation: int) -> State:
         slots, costs = evolved(self.context, state["slots"], state["costs"])
