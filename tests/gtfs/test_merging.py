@@ -99,6 +99,19 @@ def test_a_feed_can_take_a_second_timetable(feed, shuttle, merged, out, tmp_path
     assert errors(out) == set()
 
 
+def test_a_feed_in_a_code_page_with_headers_of_its_own_is_put_right(
+    feed, shuttle, read, as_problem, out
+):
+    path = feed(*(trip.replace("B", "Луг") for trip in shuttle))
+    for file in path.iterdir():
+        header, rest = file.read_text(encoding="utf-8").split("\n", 1)
+        file.write_text(f"{header.replace('_', ' ').title()}\n{rest}", encoding="cp1251")
+    problem = as_problem(read(path, encoding="cp1251"))
+    merge_feed(out, path, problem, problem.baseline, Details(), "cp1251")
+    again = read(out, encoding="utf-8").problem
+    assert (again.line.stations, len(again.baseline)) == (("A", "Луг", "C"), 6)
+
+
 def test_a_day_without_service_is_pointed_out(feed, shuttle, merged, out):
     with pytest.warns(UserWarning, match="no trips on 1 chosen day, such as 2025-01-11"):
         merged(feed(*shuttle), Details(date=dt.date(2025, 1, 11)))

@@ -78,7 +78,7 @@ def merge_feed(
         _take_out(feed, edits, day, stations, chosen, names.service_id)
         new = _put_in(feed, edits, day, stations, problem, timetable, names)
         replaced = len(edits.gone | edits.moved)
-        with new_archive(path, encoding) as archive:
+        with new_archive(path) as archive:
             for file in sorted({*feed.paths, *edits.added}):
                 _write(archive, feed, file, edits)
     return figures(problem, new, first, details) | {"replaced": replaced}
@@ -215,7 +215,7 @@ def _write(archive: Archive, feed: Feed, file: str, edits: _Edits) -> None:
     added = edits.added.get(file, [])
     if file not in feed:
         archive.write_records(file, added)
-    elif added or any(key in next(feed.chunks(file)) for key in _REFERENCES.get(file, ())):
+    elif added or _must_change(feed, file):
         chunks = feed.chunks(file)
         head = next(chunks)
         needed = {"trips.txt": ("block_id", "trip_headsign")}.get(file, ())
@@ -226,6 +226,13 @@ def _write(archive: Archive, feed: Feed, file: str, edits: _Edits) -> None:
         archive.write(file, columns, chain(kept, in_columns(added, columns)))
     else:
         archive.copy(file, feed.paths[file])
+
+
+def _must_change(feed: Feed, file: str) -> bool:
+    """Whether a file may name trips, or is in a code page and not in UTF-8 as GTFS requires."""
+    if feed.options.encoding and file.endswith(".txt"):
+        return True
+    return any(key in next(feed.chunks(file)) for key in _REFERENCES.get(file, ()))
 
 
 def _kept(table: Table, file: str, edits: _Edits, columns: list[str]) -> Iterator[Sequence[str]]:

@@ -9,23 +9,34 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+from ttopt.gtfs.calendar import WEEKDAYS
 from ttopt.gtfs.feed import Record, headers
 from ttopt.tables import Table, header_key
 from ttopt.tables.atomic import replacing
+
+# The columns that an export fills in, however a feed spells them.
+_EDITED = {
+    header_key(name): name
+    for name in (
+        *("trip_id", "service_id", "block_id", "trip_headsign", "trip_short_name"),
+        *("arrival_time", "departure_time", "stop_headsign", "from_trip_id", "to_trip_id"),
+        *(*WEEKDAYS, "start_date", "end_date", "date", "exception_type"),
+    )
+}
 
 
 class Archive:
     """For machines, so unlike `write_table` with no byte-order mark and no guard on formulas."""
 
-    def __init__(self, archive: zipfile.ZipFile, encoding: str | None) -> None:
-        self._archive, self._encoding = archive, encoding or "utf-8"
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
 
     def copy(self, name: str, path: Path) -> None:
         with path.open("rb") as source, self._open(name) as member:
             shutil.copyfileobj(source, member)
 
     def write(self, name: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-        with io.TextIOWrapper(self._open(name), self._encoding, newline="") as text:
+        with io.TextIOWrapper(self._open(name), "utf-8", newline="") as text:
             writer = csv.writer(text, lineterminator="\n")
             writer.writerow(columns)
             writer.writerows(rows)
@@ -41,9 +52,9 @@ class Archive:
 
 
 @contextmanager
-def new_archive(path: Path, encoding: str | None = None) -> Iterator[Archive]:
+def new_archive(path: Path) -> Iterator[Archive]:
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
-        yield Archive(archive, encoding)
+        yield Archive(archive)
 
 
 def as_written(table: Table) -> Iterator[Sequence[str]]:
@@ -54,17 +65,21 @@ def as_written(table: Table) -> Iterator[Sequence[str]]:
 
 
 def as_records(table: Table) -> list[Record]:
-    """The same by column, in lower case."""
-    columns = [name.lower() for name in headers(table)]
+    """The same by column."""
+    columns = list(map(_standard, headers(table)))
     return [dict(zip(columns, row, strict=False)) for row in as_written(table)]
 
 
 def in_columns(rows: Iterable[Mapping[str, str]], columns: Sequence[str]) -> Iterator[list[str]]:
     """Cells of other columns are dropped."""
-    keys = [name.lower() for name in columns]
+    keys = list(map(_standard, columns))
     return ([row.get(key, "") for key in keys] for row in rows)
 
 
 def with_columns(table: Table, needed: Iterable[str]) -> list[str]:
     have = headers(table)
-    return have + [name for name in needed if header_key(name) not in map(header_key, have)]
+    return have + [name for name in needed if name not in map(_standard, have)]
+
+
+def _standard(header: str) -> str:
+    return _EDITED.get(header_key(header), header)

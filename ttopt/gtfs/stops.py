@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
@@ -71,7 +72,7 @@ def with_plain_degrees(stop: Record) -> Record:
     """With a decimal point in each coordinate, and without one that is no place on Earth."""
     plain = dict(stop)
     for key, limit in ("stop_lat", 90), ("stop_lon", 180):
-        text = stop.get(key, "").replace(",", ".").replace("−", "-")
+        text = unicodedata.normalize("NFKC", stop.get(key, "")).replace(",", ".").replace("−", "-")
         if (
             re.fullmatch(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?", text, re.ASCII)
             and abs(float(text)) <= limit
