@@ -78,7 +78,7 @@ def _comments(problem: Problem) -> dict[str, dict[str, str]]:
             "max_train_hours": "",
             "trips_up_minus_down": "",
             "fleet": "The trains that the published trips need. Gain: add any spare ones.",
-            "empty_running": "They need more, unless trains may run empty between trips.",
+            "empty_running": "Trains may run empty between trips.",
             "min_headway_s": "The shortest gap that is published repeatedly, or a fifth below the "
             f"peak's headway if that is less; at least {CLOSE_S} s. Check it against the "
             "signalling.",

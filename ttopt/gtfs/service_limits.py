@@ -90,7 +90,7 @@ def service_limits(day: Operated) -> Problem:
     others = ways[UP].others.joined(ways[DOWN].others)
     problem = Problem(
         name="",
-        line=empty if fleet < without else line,
+        line=empty if fleet < without or turn_stations(timetable, line) else line,
         days=(),
         service=service,
         vehicle=unused,
