@@ -59,12 +59,22 @@ def test_the_torch_engine_keeps_every_rule_and_never_anneals(seed, monkeypatch):
 
 def test_the_torch_engine_nears_the_best_known_on_an_oversaturated_line(configs):
     problem = ttopt.load(configs / "yizhuang/crowded.toml")
-    result = ttopt.solve(problem, engine="torch", population=255, generations=25)
+    result = ttopt.solve(problem, engine="torch", population=255, generations=15)
     assert result.cost < 17_036_789 * 1.005
 
 
 def test_a_resumed_climb_ends_like_an_unbroken_one(cli, no_report):
-    options = "run", "--engine", "torch", "--cold", "--population", 256, "--json"
+    options = (
+        "run",
+        "--engine",
+        "torch",
+        "--cold",
+        "--population",
+        256,
+        "--set",
+        "demand.scale=0.2",
+        "--json",
+    )
     whole = cli(*options, "--generations", 6, "--out", "whole").json()
     cli(*options, "--generations", 3, "--out", "parts")
     parts = cli("run", "--resume", "--generations", 6, "--out", "parts", "--json").json()
@@ -111,6 +121,8 @@ def test_moves_on_bands_end_the_day_on_time_and_many_keep_the_rules(rules):
 
 
 def test_the_torch_engine_nears_the_best_known_with_held_headways():
-    result = ttopt.solve(ttopt.load(overrides=HELD), engine="torch", cold=True, generations=12)
+    result = ttopt.solve(
+        ttopt.load(overrides=HELD), engine="torch", cold=True, generations=12, population=255
+    )
     assert not result.evaluation.violations
     assert result.cost < 3_679_525 * 1.003

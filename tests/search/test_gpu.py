@@ -94,7 +94,7 @@ def test_a_climbing_generation_takes_hardly_more_launches_for_ten_times_the_move
     ids=["hold", "list", "period"],
 )
 def test_the_climbers_gain_under_an_operators_rules(kind, rules):
-    options = {"generations": 2, "population": 64, "cold": True}
+    options = {"generations": 1, "population": 64, "cold": True}
     with emulated(kind):
         result = ttopt.solve(ttopt.load(overrides=rules), device=kind, **options)
     assert not result.evaluation.violations

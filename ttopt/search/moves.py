@@ -43,8 +43,8 @@ def moved(context: Context, slots: Tensor) -> Tensor:
     stretched = slots + sign * share * (2 * reach ** (size**2)).floor()
     carried = _between(slots, trip + sign * share, last)
     before = (low - 1).clamp(min=0)
-    ends = _between(slots, torch.cat([before, high], -1), last).split(1, -1)
-    evened = torch.lerp(*ends, (trip - before) / (high - before).clamp(min=1))
+    early, late = _between(slots, torch.cat([before, high], -1), last).split(1, -1)
+    evened = torch.lerp(early, late, (trip - before) / (high - before).clamp(min=1))
 
     times = torch.where(kind < COUNT, carried, evened)
     times = torch.where(kind < SHIFT, shifted, torch.where(kind < STRETCH, stretched, times))

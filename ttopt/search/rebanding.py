@@ -143,5 +143,6 @@ def _gaps(slots: Tensor) -> Tensor:
 
 def _usable(lattice: Lattice) -> Bools:
     """Whether each length of gap is allowed at some time. The shortest counts, if none is."""
-    usable: Bools = lattice.limits.allowed.any((0, 1))
-    return usable | (np.arange(len(usable)) == min(lattice.min_gap, len(usable) - 1))
+    usable = np.array(lattice.limits.allowed.any((0, 1)))
+    usable[min(lattice.min_gap, len(usable) - 1)] = True
+    return usable
