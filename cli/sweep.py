@@ -10,15 +10,22 @@ from .display import print_table
 
 @searching.with_options()
 def sweep(
+    problem: common.ProblemPath = None,
+    *,
     vary: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
             metavar="TABLE.KEY=A,B,C",
             help="A key and its values. Repeat it to try every combination.",
         ),
-    ],
-    problem: common.ProblemPath = None,
-    *,
+    ] = None,
+    turnback: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="STATION|all",
+            help="Rank stations as a further place to turn trains. Repeat it for each.",
+        ),
+    ] = None,
     search: searching.Options,
     wage: Annotated[
         float | None, typer.Option(help="A commuter's pay for a day.", show_default="200")
@@ -46,8 +53,10 @@ def sweep(
     prices = Prices(**common.given(wage=wage, commuter_share=commuter_share, trip_cost=trip_cost))
     changes = common.pairs(overrides, "--set")
     with study.venue(out, force, cluster) as venue:
-        folder, summary = swept(problem, parse_vary(vary), settings, prices, venue, changes, start)
-    common.close(folder, summary, as_json, _print)
+        folder, summary = swept(
+            problem, parse_vary(vary or []), settings, prices, venue, changes, start, turnback or []
+        )
+    common.close(folder, summary, as_json, _print_turnbacks if turnback else _print)
 
 
 def _print(summary: dict[str, Any]) -> None:
@@ -80,3 +89,15 @@ def _print(summary: dict[str, Any]) -> None:
             )
     for line in *lines, *summary["notes"]:
         common.out.print(line)
+
+
+def _print_turnbacks(summary: dict[str, Any]) -> None:
+    from ttopt.runs.summary import UNITS
+
+    rows = [
+        [row["station"], f"{row['cost']:,.0f}", f"{row['gain']:.2%}", str(row["short_trips"])]
+        for row in summary["turnbacks"]
+    ]
+    header = "New turnback", f"Cost ({UNITS[summary['objective']]})", "Gain", "Short trips"
+    print_table(summary["name"], header, rows)
+    common.out.print(summary["notes"][0])

@@ -70,3 +70,11 @@ def test_hold_s_holds_the_pattern_of_short_trips(problem):
     assert not broken(problem, (5, 4, 8), (15, 4, 8), (25, 4, 8), *back)
     (message,) = broken(problem, (5, 4, 8), (15, 4, 8), (26, 4, 8), *back)
     assert message.startswith("hold: 2 of 3 patterns")
+
+
+def test_empty_trains_make_up_for_fixed_trips_at_a_turn_station(problem):
+    early = (-20, 4, 12)
+    problem = replace(problem, given_fixed=trips(problem, early))
+    assert broken(problem, early, (25, 12, 0))
+    emptily = replace(problem, line=replace(problem.line, empty_running=True))
+    assert not broken(emptily, early, (25, 12, 0))

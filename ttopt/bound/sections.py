@@ -82,15 +82,18 @@ def _sections(
     for near, far in pairwise(np.sort(route.position(stops(problem)))):
         passing = np.searchsorted(minutes, since_s[(first < far) & (last > near)] / 60 - 1e-9)
         points = np.union1d(slots, passing)
-        waiting = (
-            table[points, near:far].sum(1) * objective.platform.least_slope
-            for table in (arrived, area)
+        waiting = np.stack(
+            [
+                table[points, near:far].sum(1) * objective.platform.least_slope
+                for table in (arrived, area)
+            ]
         )
         sections.append(
             Section(
                 minutes[points],
                 np.bincount(passing, minlength=len(minutes))[points],
-                *waiting,
+                waiting[0],
+                waiting[1],
                 int(route.arrival_s[far] - route.offset_s[near]),
                 float(relief[near:far] @ run_min[near:far]),
             )
@@ -121,4 +124,4 @@ def _cheapest(section: Section, prices: Floats, least_min: float, most_min: floa
                 np.minimum(train, 0) if given[now] else train
             )
         since = now if given[now] else since
-    return reached(len(minutes) - 1, slice(since, None)) - section.relief * given.sum()
+    return reached(len(minutes) - 1, slice(since, None)) - section.relief * int(given.sum())

@@ -73,7 +73,7 @@ class Fused:
             in_parallel(partial(part, gaps), slots, least=256)
             self._filled = gaps[1]
             size = max(int(size * min(PIECE_S / (time.perf_counter() - began + 1e-9), 2)), 1)
-        return self._filled == width
+        return bool(self._filled == width)
 
     @cached_property
     def track(self) -> Track:

@@ -38,8 +38,13 @@ def inner(function: Function) -> Function:
     return _jit(function, from_python=False)
 
 
-def _jit(function: Function, from_python: bool) -> Function:
-    options = {
+def inlined(function: Function) -> Function:
+    """Like `inner`, for a small hot function: passing its arrays would cost more than its work."""
+    return _jit(function, from_python=False, forceinline=True)
+
+
+def _jit(function: Function, from_python: bool, **more: bool) -> Function:
+    options = more | {
         "nogil": True,
         "error_model": "numpy",
         "no_cfunc_wrapper": True,

@@ -10,7 +10,7 @@ import numpy as np
 
 from ttopt.model.arrays import Floats, Ints
 from ttopt.simulate.curve import excess
-from ttopt.simulate.jit import ZERO, compiled, inner
+from ttopt.simulate.jit import ZERO, compiled, inlined, inner
 from ttopt.simulate.track import Track
 
 NOBODY = 1e-7  # passengers
@@ -49,7 +49,7 @@ def run_gap(
     return total, behind, overflowed
 
 
-@inner
+@inlined
 def _run_trip(
     t: Track, lane: int, before: int, now: int, first: int, last: int, backlog: Floats, load: Floats
 ) -> tuple[float, float, bool]:
@@ -101,7 +101,7 @@ def _run_trip(
     return max(t.platform.a0 * queue_min + crowding + riding, 0.0), behind, overflowed
 
 
-@inner
+@inlined
 def _board(
     crossing: Floats,
     at: int,
@@ -144,7 +144,7 @@ def _board(
     return full
 
 
-@inner
+@inlined
 def _bound_for(crossing: Floats, at: int, near: int, far: int, time: float, links: int) -> float:
     """A platform's arrivals so far for the stations in (near, far]."""
     point = np.uint64(time)
@@ -156,7 +156,7 @@ def _bound_for(crossing: Floats, at: int, near: int, far: int, time: float, link
     return count
 
 
-@inner
+@inlined
 def _add(
     crossing: Floats,
     at: int,
@@ -168,19 +168,26 @@ def _add(
     load: Floats,
 ) -> float:
     """Add to each link's load the arrivals so far for (near, far]. Returns their number."""
-    point = int(time)
-    part = time - point
-    low, high = crossing[point, at:], crossing[point + (part > 0), at:]
-    beyond = low[far] + part * (high[far] - low[far]) if far < len(load) else 0.0
-    count: float = low[near] + part * (high[near] - low[near]) - beyond
+    point, start, end = np.uint64(time), np.uint64(at + near), np.uint64(at + far)
+    part, first = time - point, np.uint64(at)
+    if not part:  # as it mostly is, and then one row of the table will do
+        beyond = crossing[point, end] if far < len(load) else 0.0
+        count: float = crossing[point, start] - beyond
+        for link in range(np.uint64(near), np.uint64(far)):
+            load[link] += sign * (crossing[point, first + link] - beyond)
+    else:
+        low, high = crossing[point], crossing[point + np.uint64(1)]
+        beyond = low[end] + part * (high[end] - low[end]) if far < len(load) else 0.0
+        count = low[start] + part * (high[start] - low[start]) - beyond
+        for link in range(np.uint64(near), np.uint64(far)):
+            pair = first + link
+            load[link] += sign * (low[pair] + part * (high[pair] - low[pair]) - beyond)
     for link in range(np.uint64(here), np.uint64(near)):
         load[link] += sign * count
-    for link in range(np.uint64(near), np.uint64(far)):
-        load[link] += sign * (low[link] + part * (high[link] - low[link]) - beyond)
     return count
 
 
-@inner
+@inlined
 def run_next(
     t: Track,
     pairs: Floats,

@@ -13,6 +13,7 @@ from ttopt.errors import InputError
 from ttopt.problems.problem_file import load, load_timetable, parse_value
 from ttopt.search.settings import SearchSettings
 from ttopt.simulate.metrics import evaluate
+from ttopt.studies import turnbacks
 from ttopt.studies.output import run_row, write_rows, write_summary
 from ttopt.studies.points import Point, Summary, Venue, run_points
 from ttopt.studies.profit import Prices, round_trips
@@ -26,7 +27,11 @@ _SHAPE_THE_DEFAULT_BASELINE = {
     for key in ("max_trips", "step_s", "first_within_s", "max_headway_s", "max_waiting")
 }
 _LIMITS = _SHAPE_THE_DEFAULT_BASELINE | {
-    f"service.{key}" for key in ("fleet", "min_headway_s", "load_factor", "safety_headway_s")
+    f"service.{key}"
+    for key in (
+        *("fleet", "min_headway_s", "load_factor", "safety_headway_s"),
+        *("hold_s", "headways_s", "max_changes", "max_train_hours", "turn_stations"),
+    )
 }
 
 
@@ -59,9 +64,18 @@ def sweep(
     venue: Venue,
     overrides: Mapping[str, str] | None = None,
     start: Path | None = None,
+    turnback: Sequence[str] = (),
 ) -> tuple[Path, Summary]:
-    """Search at each point, as `ttopt run --set` would; return the folder and the summary."""
+    """Search at each point, as `ttopt run --set` would; return the folder and the summary.
+
+    In place of `vary`, `turnback` names stations to try as a further place to turn trains.
+    """
     fixed = dict(overrides or {})
+    if turnback:
+        if vary:
+            raise InputError("--turnback makes a sweep of its own. Drop --vary, or use --set.")
+        tried, fixed = turnbacks.candidates(path, fixed, turnback)
+        vary = {turnbacks.KEY: tried}
     grid = _grid(vary, fixed)
     points, values, groups = [], {}, {}
     references: list[Summary] = []
@@ -71,17 +85,23 @@ def sweep(
         points.append(Point(name, problem, replace(settings, start=begin)))
         values[name] = {key: parse_value(text) for key, text in texts.items()}
         conditions = {key: value for key, value in values[name].items() if key not in _LIMITS}
+        if problem.service.windows != points[0].problem.service.windows:
+            conditions |= {key: v for key, v in values[name].items() if key == turnbacks.KEY}
         if conditions not in (known := [reference["values"] for reference in references]):
             references.append({"values": conditions, **_reference(path, fixed, texts)})
             known.append(conditions)
         groups[name] = known.index(conditions)
 
     study = run_points("sweep", points, venue)
+    pair_s = {p.name: sum(route.trip_s for route in p.problem.line.routes) for p in points}
     runs = []
     for name, run in study.runs.items():
         before, after = references[groups[name]], run["metrics"]
         saved_kj = before["metrics"]["energy_kj"] - after["energy_kj"]
-        account = prices.account(saved_kj, after["trips_up"] - before["trips"])
+        trips = (
+            run["train_hours"] * 3600 / pair_s[name] if run["short_trips"] else after["trips_up"]
+        )
+        account = prices.account(saved_kj, trips - before["trips"])
         runs.append(run | {"values": values[name], "group": groups[name], **account})
     for group, reference in enumerate(references):
         reference["most_profitable"] = _most_profitable([r for r in runs if r["group"] == group])
@@ -89,6 +109,7 @@ def sweep(
         {"values": values[name], "reason": reason} for name, reason in study.failures.items()
     ]
     _write_table(study.folder, values, runs, study.failures, list(prices.account(0, 0)))
+    notes = _notes(references, runs, prices)
     content = {
         "name": points[0].problem.name,
         "method": settings.method,
@@ -98,9 +119,12 @@ def sweep(
         "groups": references,
         "most_profitable": references[0]["most_profitable"] if len(references) == 1 else None,
         "infeasible": infeasible,
-        "notes": _notes(references, runs, prices),
+        "notes": notes,
         "runs": runs,
     }
+    if turnback:
+        content["turnbacks"] = ranked = turnbacks.ranking(runs, parse_value(vary[turnbacks.KEY][0]))
+        content["notes"] = [turnbacks.verdict(ranked), notes[0]]
     return study.folder, write_summary(study.folder, "sweep", content)
 
 

@@ -23,18 +23,18 @@ def stops(problem: Problem) -> Ints:
 def surplus(problem: Problem, timetable: Timetable) -> Ints:
     """How many more trips start than end at each station, beyond what the problem asks for.
 
-    No planned trip can make up for a fixed one that starts or ends away from the stops, such as
-    a run from the depot. Unless another fixed trip does, it counts as if it ran to the terminal.
+    A fixed trip that no other can make up for, such as a run from the depot, counts as if it ran
+    to the terminal. With empty running all fixed trips do: empty trains make up for them.
     """
-    size, fixed = len(problem.line.stations), problem.fixed
-    found = np.bincount(timetable.first, minlength=size) - np.bincount(
-        timetable.last, minlength=size
-    )
-    for station in np.setdiff1d(np.arange(size), stops(problem)):
+    size, fixed, empty = len(problem.line.stations), problem.fixed, problem.line.empty_running
+    found = np.bincount(timetable.first, minlength=size)
+    found -= np.bincount(timetable.last, minlength=size)
+    for station in np.setdiff1d(np.arange(size), [] if empty else stops(problem)):
         starts, ends = (fixed.direction[each == station] for each in (fixed.first, fixed.last))
+        matched = 0 if empty else min(len(starts), len(ends))
         found[station] -= len(starts) - len(ends)
-        np.add.at(found, starts[len(ends) :] * (size - 1), 1)
-        np.add.at(found, (1 - ends[len(starts) :]) * (size - 1), -1)
+        np.add.at(found, starts[matched:] * (size - 1), 1)
+        np.add.at(found, (1 - ends[matched:]) * (size - 1), -1)
     found[[0, -1]] -= np.array([1, -1]) * problem.service.options.get("trips_up_minus_down", 0)
     return found
 

@@ -30,7 +30,7 @@ from ttopt.simulate.jit import ZERO, compiled, inner
 SHIFT, HOP, SWAP, TURN, ADD, DROP, SPLIT, EMPTY, REPAINT, MEND = range(10)
 USUAL = np.array([30, 3, 30, 18, 5, 5, 2, 4, 3])  # how often each move is tried
 STEADY = np.array([3, 1, 3, 3, 1, 1, 1, 2, 85])
-PRICE_STEP = 5e-5  # by which the price changes at each move
+PRICE_STEP = 7e-5  # by which the price changes with each plan that is scored
 KINK = 0.3  # overspending costs this share more than the price, and saving earns as much less
 
 
@@ -53,7 +53,7 @@ class Outcome(NamedTuple):
 def odds_of(gaps: Gaps, trains: Trains) -> Floats:
     odds = (STEADY if gaps.hold else USUAL).astype(np.float64)
     odds[EMPTY] *= trains.again_s.max() < AMPLE and trains.fleet < AMPLE
-    return odds.cumsum() / odds.sum()
+    return odds.cumsum() / float(odds.sum())
 
 
 def annealed(
@@ -114,8 +114,6 @@ def _anneal(
     over_s, unmatched, scored, cheapest = AMPLE, AMPLE, 0, price * 1e-2
     for move in range(schedule.moves):
         temperature *= cooling
-        if not schedule.strict or over_s > 0:
-            price = max(price * (1 + PRICE_STEP if over_s > 0 else 1 - PRICE_STEP), cheapest)
         astray = unmatched
         if move:
             if halt[0]:
@@ -134,6 +132,8 @@ def _anneal(
             schedule.strict and astray == unmatched and spent_s > max(over_s, 0)
         ):
             continue
+        if not schedule.strict or over_s > 0:
+            price = max(price * (1 + PRICE_STEP if over_s > 0 else 1 - PRICE_STEP), cheapest)
         new, scored = rescored(c, plan, trial, record, backlog, load), scored + 1
         rise = (
             new
@@ -173,7 +173,7 @@ def _proposed(
     seed: Ints,
 ) -> bool:
     """Make one move, and push what it requires. Returns whether the rows keep their rules."""
-    row = below(seed, np.int64(2))
+    row = below(seed, ZERO + 2)
     index, steps, size = below(seed, plan[COUNTS, row]), about(seed, gap / 2), ZERO
     if which == SHIFT:
         size = moves.shift(g, plan, row, index, steps, stack, seed)

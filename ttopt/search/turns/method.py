@@ -30,6 +30,7 @@ FULL_SHARE = 0.4  # of a time limit, for the search with full trips
 CHAINS = 2  # whatever the cores, so that one seed gives one result
 MOVES = 20_000  # of a chain in a generation, at the most
 MOVES_PER_TRIP, FEWEST_MOVES, MOST_MOVES = 7000, 150_000, 2_500_000  # of a chain in all
+STEADY_MOVES = 4  # times as many under hold_s, where most fail before they are scored
 FEWEST_GENERATIONS = 20
 STEPS, COPIES, COPIES_ON_GPU = 200, 48, 512  # with tensors alone
 HOT = 0.2  # the first temperature, as a share of the cost for each trip
@@ -60,7 +61,7 @@ class Turns(Method):
         self._generations = (
             STEPS if context.tensors_only else max(moves // MOVES, FEWEST_GENERATIONS)
         )
-        self._moves = moves // self._generations
+        self._moves = moves // self._generations * (STEADY_MOVES if self._gaps.hold else 1)
         self._generation_s, kernel = 0.0, context.kernel
         self._bound = sections_bound(
             problem, kernel.track, kernel.objective, lambda: context.has_used(1 / 4)
@@ -161,9 +162,9 @@ class Turns(Method):
             plans = state["best"].expand(chains, -1, -1)
         each = max(min(float(state["scale"]), float(state["cost"])), 1e-9) / (2 * context.trips)
         hot, cold = HOT * each, COLD * each * (context.trips / self._gaps.spans.max()) ** 2
-        heats = (hot * (cold / hot) ** progress for progress in (start, end))
+        hot, cold = (hot * (cold / hot) ** progress for progress in (start, end))
         odds = odds_of(self._gaps, self._trains)
-        schedule = Schedule(self._moves, *heats, end > STRICT, odds)
+        schedule = Schedule(self._moves, hot, cold, end > STRICT, odds)
         seeds = np.random.default_rng([context.settings.seed, generation]).integers(
             2**62, size=chains
         )

@@ -30,7 +30,7 @@ CHANGE, REMOVE, ADD, NUDGE, RESPACE = range(5)
 
 @inner
 def repaint(g: Gaps, t: Trains, plan: Ints, row: int, index: int, seed: Ints) -> bool:
-    """One edit of a row, and unless it leaves the trips' ends alone, the same of the other row."""
+    """One edit of a row, and mostly the same of the other row."""
     edit, stride = min(below(seed, 7), RESPACE), 1 + int(chance(seed) * 2.6)
     low, high = two_stops(t.stops, seed)
     more = about(seed, 3) if edit == RESPACE and chance(seed) < 0.4 else 0
@@ -39,7 +39,8 @@ def repaint(g: Gaps, t: Trains, plan: Ints, row: int, index: int, seed: Ints) ->
         index, end = _edge(g.links, plan, row, index, -1), _edge(g.links, plan, row, index + 1, 1)
         stride = max(next_full(g.links, plan, row, index, 1) - index, 1) * (1 + below(seed, 4) // 3)
         count = max((end - index) // stride, 1)
-    for _ in range(2 if edit < NUDGE or more else 1):
+    steps, twin = about(seed, 4), below(seed, 1 << 50)
+    for _ in range(2 if edit < NUDGE or more or chance(seed) < 0.5 else 1):
         if chance(seed) < 0.7:
             index = _edge(g.links, plan, row, index, 1 if chance(seed) < 0.3 else -1)
             index -= count * stride * (edit != RESPACE and chance(seed) < 0.4)
@@ -49,9 +50,10 @@ def repaint(g: Gaps, t: Trains, plan: Ints, row: int, index: int, seed: Ints) ->
         first, last = (t.links - high, t.links - low) if row else (low, high)
         trip = trip_of(t.links, row, slot_of(plan[row, index]), first, last)
         if edit == RESPACE:
+            seed[0], own = twin, seed[0]  # the same draws for both rows, so that trains keep step
             done = _respace(g, plan, row, index, more, seed)
+            seed[0] = own
         else:
-            steps = about(seed, 4) if edit == NUDGE else 0
             done = _alike(g.links, plan, row, (index, stride, count), edit, trip, share, steps)
         if not done or (first == last and edit in (CHANGE, ADD)):
             return False

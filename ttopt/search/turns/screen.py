@@ -61,7 +61,8 @@ class Screen(nn.Module):
     def __init__(self, problem: Problem, gaps: Gaps, trains: Trains) -> None:
         super().__init__()
         self.links, self.hold, self.last_slot = gaps.links, gaps.hold, int(gaps.spans.max())
-        self.spare_s, line, extras = trains.spare_s.tolist(), problem.line, problem.extras
+        self.spare_s: list[int] = trains.spare_s.tolist()
+        line, extras = problem.line, problem.extras
         self.fleet = AMPLE if line.empty_running else trains.fleet  # only the check counts that
         self.leg = line.cycle_s / 2 / trains.step_s
         times_s = np.concatenate([2 * extras.departure_s + 1, 2 * extras.ready_s(line)])

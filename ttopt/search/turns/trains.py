@@ -39,8 +39,8 @@ def leaves_s(t: Trains, row: int, trip: int) -> int:
 @inner
 def arrives_s(t: Trains, row: int, trip: int) -> int:
     at, slot = np.uint64(row), np.uint64(slot_of(trip))
-    time_s: int = t.behind_s[at, slot, np.uint64(first_of(trip))]
-    time_s += t.arrives_s[at, slot, np.uint64(last_of(trip))]
+    behind_s = t.behind_s[at, slot, np.uint64(first_of(trip))]
+    time_s: int = behind_s + t.arrives_s[at, slot, np.uint64(last_of(trip))]
     return time_s
 
 
@@ -62,7 +62,7 @@ def count_trains(t: Trains, plan: Ints, roster: Roster) -> int:
         for index in range(plan[COUNTS, row]):
             trip, name = plan[row, index], row * plan.shape[1] + index
             for kind in range(2):
-                here = np.uint64(trip & STATION if kind else station(t.links, row, first_of(trip)))
+                here = trip & STATION if kind else station(t.links, row, first_of(trip))
                 event = (
                     ready_s(t, row, trip) if kind else leaves_s(t, row, trip)
                 ) << ID_BITS | name

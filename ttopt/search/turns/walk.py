@@ -48,19 +48,18 @@ class Walker:
         order = (costs + price * (charged - charged[0]) + schedule.cold * luck).argsort(stable=True)
         unmatched = torch.where(usable, unmatched, NONE)
         order = order[unmatched[order].argsort(stable=True)][:CHECKED]
+        cheapest = torch.where((unmatched == 0) & (over_s <= 0), costs, math.inf).min(
+            0, keepdim=True
+        )
+        chosen = torch.cat([cheapest.indices, order])
+        best, *others = (_like(plan, each) for each in trips.numbers[chosen].cpu().numpy())
         facts = torch.stack([unmatched, over_s], 1)[order].tolist()
-        best = zip(trips.numbers[order].cpu().numpy(), costs[order].tolist(), facts, strict=True)
-        for numbers, cost, (astray, spent_s) in best:
-            new = plan.copy()
-            new[:2, : numbers.shape[1]], new[COUNTS, :2] = (
-                (numbers % NONE) << BITS,
-                (numbers < NONE).sum(1),
-            )
+        for new, (astray, spent_s) in zip(others, facts, strict=True):
             broken = violations(self._problem, timetable_of(self._problem, new))
             if astray < NONE and all(each.rule in PRICED for each in broken):
-                price *= PRICE_STEP if spent_s > 0 else 1 / PRICE_STEP
-                return Outcome(new, price, new, math.inf if broken else cost, len(costs))
-        return Outcome(plan, price, plan, math.inf, len(costs))
+                plan, price = new, price * (PRICE_STEP if spent_s > 0 else 1 / PRICE_STEP)
+                break
+        return Outcome(plan, price, best, cheapest.values.item(), len(costs))
 
     def _uniform(self, *shape: int) -> Tensor:
         return torch.rand(shape, generator=self._generator, device=self._evaluator.device)
@@ -124,4 +123,12 @@ class Walker:
         )
         stride = 1 + (stride**2 * 3).long()
         inside = (since >= 0) & (since < stride * (LONGEST ** (length**2)).long())
-        return used & inside & (since % stride == 0)
+        run: Tensor = used & inside & (since % stride == 0)
+        return run
+
+
+def _like(plan: Ints, numbers: Ints) -> Ints:
+    """The plan with these rows of trips in place of its own."""
+    new = plan.copy()
+    new[:2, : numbers.shape[1]], new[COUNTS, :2] = (numbers % NONE) << BITS, (numbers < NONE).sum(1)
+    return new
