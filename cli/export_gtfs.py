@@ -82,4 +82,6 @@ def export_gtfs(
             "from {start_date} to {end_date}.".format(**summary)
         )
         if into:
-            out.print(f"They take the place of the line's trips in {into}. All else is as it was.")
+            out.print(
+                f"It also holds the rest of {into}: all but the line's old trips of those days."
+            )

@@ -1,11 +1,9 @@
-import tomllib
-from pathlib import Path
-
 import numpy as np
 import pytest
 from feeds import UP, Feed, H, every, peak_short_trips, shared_track, unlike_terminals
 
 from ttopt.model.clock import clock
+from ttopt.problems.problem_file import load
 from ttopt.rules.check import violations
 
 
@@ -87,13 +85,15 @@ def test_a_fault_in_a_route_that_shares_the_track_is_a_warning(invented):
         assert len(invented(feed).problem.others) == 0
 
 
-def test_one_line_switches_on_the_stations_where_trips_turn(invented, tmp_path):
+def test_one_line_switches_on_the_stations_where_trips_turn(invented, as_problem, tmp_path):
     feed = peak_short_trips().trip(UP[2:], 5 * H)  # a start from a depot is no turn
-    invented(feed).write(tmp_path)
-    text = Path(tmp_path, "problem.toml").read_text()
-    assert "turn_stations" not in tomllib.loads(text)["service"]
-    switched = tomllib.loads(text.replace("# turn_stations", "turn_stations"))
-    assert switched["service"]["turn_stations"] == ["Birch", "Dale"]
+    assert as_problem(invented(feed)).service.turn_stations == ()
+    path = tmp_path / "line" / "problem.toml"
+    text = path.read_text().replace("# turn_stations", "turn_stations")
+    path.write_text(text.replace('"FILL IN"', "100"))
+    problem = load(path)
+    assert problem.service.turn_stations == (1, 3)
+    assert violations(problem, problem.baseline) == []
 
 
 def test_max_trips_is_the_train_hours_in_full_trips(feed, read):

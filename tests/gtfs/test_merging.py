@@ -183,6 +183,15 @@ def test_an_express_that_was_taken_apart_is_put_back_whole(feed, read, as_proble
     assert runs(out, DAY) == runs(path, DAY)
 
 
+@pytest.mark.filterwarnings("ignore:.*cut to the part")
+def test_a_ride_of_two_trips_is_replaced_whole_by_a_section_of_one(
+    invented, as_problem, tmp_path, out
+):
+    problem = as_problem(invented(feeds.split_through_trips(), section=("Alder", "Birch")))
+    merge_feed(out, tmp_path / "invented", problem, problem.baseline, Details())
+    assert runs(out, feeds.DATE) == runs(tmp_path / "invented", feeds.DATE)
+
+
 def test_the_wrong_feed_or_options_write_nothing(feed, shuttle, merged, out):
     path = feed(*shuttle)
     with pytest.raises(InputError, match='calls at "C"'):

@@ -72,7 +72,7 @@ def read_day(feed: Feed, route_names: Sequence[str], date: dt.date | None) -> Da
     limits.refuse_above(limits.MAX_STATIONS, count, "stations", feed.name, fix)
     trips = trips_of(feed, rows, stop_times, periods, stations)
     _check_usable(feed, rows, trips)
-    return Day(date, routes, stops, stations, stop_times, _joined(_once(trips, rows)))
+    return Day(date, routes, stops, stations, stop_times, joined(_once(trips, rows)))
 
 
 def trips_of(
@@ -134,7 +134,7 @@ def _once(trips: list[Trip], rows: Mapping[str, Record]) -> list[Trip]:
     return list(first.values())
 
 
-def _joined(trips: list[Trip]) -> list[Trip]:
+def joined(trips: list[Trip]) -> list[Trip]:
     """A block's trip that goes straight on from where the one before ended is the same ride."""
     rides = dict(enumerate(trips))
     latest: dict[str, int] = {}

@@ -4,7 +4,7 @@ import datetime as dt
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 
 from ttopt.errors import InputError
 from ttopt.gtfs.calendar import Days, days_of, service_days, service_rows
-from ttopt.gtfs.day import TRIP_COLUMNS, Day, read_day, trips_of
+from ttopt.gtfs.day import TRIP_COLUMNS, Day, joined, read_day, trips_of
 from ttopt.gtfs.details import Details, calendar_row, imported_source
 from ttopt.gtfs.exporting import Names, figures
 from ttopt.gtfs.feed import Feed, Record, holds, open_feed, records, rows_with
@@ -51,9 +51,7 @@ _REFERENCES = {
 class _Edits:
     gone: set[str] = field(default_factory=set)  # trips with no day left
     moved: set[str] = field(default_factory=set)  # trips that keep their other days
-    unchanged: dict[str, str] = field(
-        default_factory=dict
-    )  # new ids of trips that keep their times
+    unchanged: dict[str, str] = field(default_factory=dict)  # new ids of trips that do not move
     added: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))  # by file
 
 
@@ -139,8 +137,14 @@ def _take_out(
         feed, rows.keys() - day.stop_times.keys(), (), day.stops
     )
     names = {key: f" {key}" for key in day.stops} | at_stations(day.stops, day.stations)
-    parts = parts_on(trips_of(feed, rows, stop_times, {}, names), stations)
-    on_line, rests = {part.trip_id for part in parts}, set()
+    rides = [
+        replace(trip, block_id=f"{rows[trip.trip_id]['service_id']} {trip.block_id}")
+        if trip.block_id
+        else trip
+        for trip in trips_of(feed, rows, stop_times, {}, names)
+    ]
+    parts, rests = parts_on(joined(rides), stations), set()
+    on_line = {trip_id for part in parts for trip_id in (part.trip_id, *part.continued_as)}
     for trip_id, row in dict(zip(table.text("trip_id"), as_records(table), strict=True)).items():
         name = rows[trip_id]["service_id"]
         if trip_id in on_line and not len(rest := np.setdiff1d(days[name], chosen)):
