@@ -28,12 +28,15 @@ def small():
     return ttopt.Evaluator(problem), departures(timetables, torch.float64)
 
 
-@settings(max_examples=8)
+@pytest.mark.parametrize("others", [False, True])
+@settings(max_examples=6)
 @given(st.integers(0, 10**6), st.sampled_from(["energy", "wait"]), st.booleans())
 def test_the_scale_and_the_rates_act_as_in_the_problem_and_match_differences(
-    seed, objective, whole
+    others, seed, objective, whole
 ):
     problem = replace(random_problem(seed), demand_scale=0.5)
+    if others:
+        problem = replace(problem, given_others=any_timetable(problem, seed + 1, whole=False))
     timetable = any_timetable(problem, seed, whole=whole)
     times = departures([timetable], torch.int64 if whole else torch.float64)
     cost = ttopt.Evaluator(problem, objective)
@@ -47,7 +50,7 @@ def test_the_scale_and_the_rates_act_as_in_the_problem_and_match_differences(
         vehicle=replace(problem.vehicle, a0=1.2, a1=3.0, a2=7.5),
         platform=replace(problem.platform, a0=4.0, a1=9.0, a2=18.0),
     )
-    expected = ttopt.Evaluator(changed, objective)(times).item()
+    expected = ttopt.Evaluator(changed, objective, engine="torch")(times).item()
     assert varied(*parameters()).item() == pytest.approx(expected, rel=1e-5)
     assert torch.autograd.gradcheck(varied, parameters(), atol=1e-3, rtol=1e-4)
 
@@ -106,6 +109,12 @@ def test_vmap_and_grad(small):
     scales = torch.tensor([0.5, 2.0])
     found = torch.func.vmap(lambda scale: cost(times, demand_scale=scale))(scales)
     torch.testing.assert_close(found, torch.stack([cost(times, demand_scale=s) for s in scales]))
+
+
+def test_torch_func_is_refused_beside_other_routes(small):
+    problem = replace(small[0].problem, given_others=any_timetable(small[0].problem, 9))
+    with pytest.raises(ttopt.InputError, match=r"torch\.func cannot"):
+        torch.func.vmap(ttopt.Evaluator(problem))(small[1][:, None])
 
 
 def test_the_manuals_fit_recovers_the_rates(configs):

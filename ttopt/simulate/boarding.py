@@ -10,7 +10,7 @@ from torch.nn.functional import pad
 def boarded_and_loads(
     bound_for: Tensor,
     stations: list[int],
-    capacity: float,
+    capacity: Tensor | float,
     times: Tensor,
     first: Tensor,
     last: Tensor,

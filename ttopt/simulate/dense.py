@@ -10,10 +10,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ttopt.model.energy import Space
 from ttopt.simulate.backlog import left_behind, onward
 from ttopt.simulate.counts import Counts, columns
-from ttopt.simulate.energy import excess
 from ttopt.simulate.objective import Objective
 from ttopt.simulate.rows import Rows
 
@@ -23,7 +21,6 @@ class Dense:
     counts: Counts
     objective: Objective
     capacity: float
-    scale: Tensor | None = None  # of the demand. The counts stay, and the trains shrink instead
 
     def values_per_row(self, trips: int, gradient: bool) -> int:
         """A generous estimate of the working memory."""
@@ -39,16 +36,15 @@ class Dense:
         run_min = columns(counts.run_min, rows.lane)
         load = load[..., :-2]
         cost = rows.straight(counts, objective, gone.sum(0), (load.sum(2) * run_min).sum(0))
-        cost = cost if self.scale is None else cost * self.scale
+        cost = objective.scaled(cost)
         if objective.linear:
             return cost
-        riding = (self._excess(objective.vehicle, load).sum(2) * run_min).sum(0)
+        riding = (objective.above(objective.vehicle, load).sum(2) * run_min).sum(0)
         return cost + riding + self._crowding(rows, gone[..., :-1])
 
     def _carried(self, rows: Rows) -> tuple[Tensor, Tensor]:
         """Each stretch's train's load, and the queue at its start, both [links, rows, points]."""
-        counts = self.counts
-        room = self.capacity if self.scale is None else self.capacity / self.scale.clamp(min=1e-9)
+        counts, room = self.counts, self.objective.room(self.capacity)
         ahead, loads, queues = rows.steps(counts.load(rows.points), closing=False), [], []
         for here in range(counts.links):
             queues.append(left := pad(left_behind(ahead[0, :, :-2] - room), (0, 1)))
@@ -74,8 +70,5 @@ class Dense:
         off_centre = (edges[:, 1:] + edges[:, :-1]) / 2 - cell - 0.5
         at = cell.long() + rows.lane[:, None] * counts.points
         arrived = columns(counts.mean, at).addcmul(columns(counts.arrived.rise, at), off_centre)
-        rate = self._excess(self.objective.platform, arrived - gone).sum(0)
+        rate = self.objective.above(self.objective.platform, arrived - gone).sum(0)
         return (rate * edges.diff()).sum(1) * counts.cell_min
-
-    def _excess(self, space: Space, people: Tensor) -> Tensor:
-        return excess(space, (people if self.scale is None else people * self.scale) - space.free)

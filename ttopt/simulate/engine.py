@@ -62,12 +62,12 @@ class Engine:
         """Costs [population, days] of departures [population, 1 or 2, trips]."""
         problem, whole = self.problem, not departures.is_floating_point()
         if ends is not None or len(problem.extras) or len(problem.others):
-            if varied or transformed():
+            if transformed():
                 raise InputError(
-                    f"{next(iter(varied), 'torch.func')} cannot be used beside short trips, other "
-                    "routes' trips, or fixed trips that are off the step or outside the window."
+                    "torch.func cannot be used beside short trips, other routes' trips, or fixed "
+                    "trips off the step. Pass the population as one tensor, and use torch.autograd."
                 )
-            costs: Tensor = self._turning(departures, ends)
+            costs: Tensor = self._turning(departures, ends, varied)
             return costs
         if dense is None:
             dense = not whole and self.device.type != "cpu"
@@ -82,11 +82,8 @@ class Engine:
             return values * self.dtype.itemsize + matching
 
         def in_full(part: Tensor, *values: Tensor) -> Tensor:
-            given = dict(zip(varied, values, strict=True))
-            rates = given.get("vehicle_kj_per_min"), given.get("platform_kj_per_min")
-            objective = self._objective.with_rates(problem, *rates)
-            own = Dense(self._counts, objective, problem.capacity, given.get("demand_scale"))
-            return self._scanned(own, part)
+            objective = self._objective.varied(problem, dict(zip(varied, values, strict=True)))
+            return self._scanned(Dense(self._counts, objective, problem.capacity), part)
 
         scanned = in_full if dense else partial(self._scanned, scan)
         if dense or not whole:

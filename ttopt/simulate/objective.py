@@ -1,11 +1,15 @@
 """Both objectives in one form: a curve for the platform, one for the vehicle, and a charge."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
+
+from torch import Tensor
 
 from ttopt.errors import choice
 from ttopt.model.energy import Space
 from ttopt.model.problem import Problem
+from ttopt.simulate.energy import excess
 
 OBJECTIVES = ("energy", "wait")
 DAYS = ("mean", "worst")
@@ -18,6 +22,7 @@ class Objective:
     vehicle: Space
     stranded: float  # the charge for each stranded passenger
     worst_day: bool
+    scale: Tensor | None = None  # of the demand. The counts stay, and the places shrink instead
 
     @classmethod
     def of(cls, problem: Problem, objective: str, days: str) -> Self:
@@ -28,8 +33,8 @@ class Objective:
         waiting, riding = (Space(_ENDLESS, 0, a0, 2, 3, c=1 / _ENDLESS) for a0 in (1, 0))
         return cls(waiting, riding, problem.stranded_min, worst_day)
 
-    def with_rates(self, problem: Problem, vehicle: Any, platform: Any) -> Self:
-        """The same with other rates (a0, a1, a2), which may be tensors. None keeps the own."""
+    def varied(self, problem: Problem, given: Mapping[str, Tensor]) -> Self:
+        """The same with tensors for the demand's scale or the rates, by their keywords."""
 
         def rated(space: Space, rates: Any) -> Space:
             if rates is None:
@@ -38,9 +43,20 @@ class Objective:
                 return replace(space, a0=space.a0 + 0 * rates.sum())
             return replace(space, a0=rates[0], a1=rates[1], a2=rates[2])
 
-        waiting, riding = rated(self.platform, platform), rated(self.vehicle, vehicle)
+        waiting = rated(self.platform, given.get("platform_kj_per_min"))
+        riding = rated(self.vehicle, given.get("vehicle_kj_per_min"))
         stranded = self.stranded if self.linear else problem.stranded_min * waiting.a1
-        return replace(self, platform=waiting, vehicle=riding, stranded=stranded)
+        return type(self)(waiting, riding, stranded, self.worst_day, given.get("demand_scale"))
+
+    def room(self, capacity: float) -> Tensor | float:
+        return capacity if self.scale is None else capacity / self.scale.clamp(min=1e-9)
+
+    def scaled(self, counted: Tensor) -> Tensor:
+        return counted if self.scale is None else counted * self.scale
+
+    def above(self, space: Space, counted: Tensor) -> Tensor:
+        """E(n) − a0 n."""
+        return excess(space, self.scaled(counted) - space.free)
 
     @property
     def linear(self) -> bool:

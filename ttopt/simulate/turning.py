@@ -17,7 +17,6 @@ from ttopt.model.arrays import Floats
 from ttopt.model.problem import Problem
 from ttopt.simulate.boarding import boarded_and_loads
 from ttopt.simulate.chunks import Chunker
-from ttopt.simulate.energy import excess
 from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import Objective
 
@@ -84,7 +83,7 @@ class Turning(nn.Module):
             tensor = torch.from_numpy(np.ascontiguousarray(value)).to(dtype)
             self.register_buffer(name, tensor, persistent=False)
 
-    def forward(self, departures: Tensor, ends: Tensor | None = None) -> Tensor:
+    def forward(self, departures: Tensor, ends: Tensor | None, varied: dict[str, Tensor]) -> Tensor:
         """Costs [population, days] of departures [population, 1 or 2, trips], in seconds."""
         problem, stations = self.problem, {0, self.links}
         if departures.shape[1] == 1:  # padding has no return
@@ -99,32 +98,40 @@ class Turning(nn.Module):
         stations |= set(problem.fixed.joined(problem.others).last.tolist())
         dtype = torch.promote_types(departures.dtype, self.mean.dtype)
         trips = torch.cat([departures[..., None].to(dtype), ends.to(dtype)], -1)
-        score = partial(self._scored, stations=sorted(stations))
+
+        def score(part: Tensor, *values: Tensor) -> Tensor:
+            objective = self.objective.varied(problem, dict(zip(varied, values, strict=True)))
+            return self._scored(part, sorted(stations), objective)
+
         each = partial(self._bytes_each, trips.shape[2] + self.given.shape[1])
-        return self._chunker.costs(score, trips, self.lanes // 2, self.mean.dtype, each)
+        return self._chunker.costs(
+            score, trips, self.lanes // 2, self.mean.dtype, each, *varied.values()
+        )
 
     def _bytes_each(self, trips: int, gradient: bool) -> int:
         riding = self.links**2 * (8 * (trips + self.links) if gradient else 12)
         waiting = self.links * (trips + (0 if self.objective.linear else self.points))
-        return self.lanes * (riding + waiting * (16 if gradient else 10)) * self.mean.element_size()
+        values: int = self.lanes * (riding + waiting * (16 if gradient else 10))
+        return values * self.mean.element_size()
 
-    def _scored(self, trips: Tensor, stations: list[int]) -> Tensor:
+    def _scored(self, trips: Tensor, stations: list[int], objective: Objective) -> Tensor:
         times, first, last = (
             each.transpose(0, 1).repeat(self.lanes // 2, 1, 1) for each in self._in_order(trips)
         )
         boarded, load = boarded_and_loads(
-            self.bound_for, stations, self.problem.capacity, times, first, last
+            self.bound_for, stations, objective.room(self.problem.capacity), times, first, last
         )
-        objective, cell_min = self.objective, self.cell_s / 60
+        cell_min = self.cell_s / 60
         closing = (self.windows_s / self.cell_s).repeat(self.lanes // 2, 1)[..., None]
         saved_min = (boarded.sum(-1) * (closing - times)).sum(-1) * cell_min
         cost = objective.platform.a0 * (self.queue_area[:, None] - saved_min)
         cost = cost + objective.stranded * (self.everyone[:, None] - boarded.sum((2, 3)))
+        cost, vehicle = objective.scaled(cost), objective.vehicle
+        riding = vehicle.a0 * objective.scaled(load)
         if not objective.linear:
-            vehicle = objective.vehicle
-            riding = vehicle.a0 * load + excess(vehicle, load - vehicle.free)
-            cost = cost + (riding.sum(2) * self.run_min[:, None]).sum(-1)
-            cost = cost + self._crowding(times, closing, boarded) * cell_min
+            riding = riding + objective.above(vehicle, load)
+            cost = cost + self._crowding(objective, times, closing, boarded) * cell_min
+        cost = cost + (riding.sum(2) * self.run_min[:, None]).sum(-1)
         cost = torch.unflatten(cost, 0, (-1, 2)).sum(1).T
         return cost.masked_fill(trips.isnan().flatten(1).any(1, keepdim=True), torch.nan)
 
@@ -148,7 +155,9 @@ class Turning(nn.Module):
         cells = since_s.gather(2, order).to(self.mean.dtype) / self.cell_s
         return cells, first.gather(2, order), last.gather(2, order)
 
-    def _crowding(self, times: Tensor, closing: Tensor, boarded: Tensor) -> Tensor:
+    def _crowding(
+        self, objective: Objective, times: Tensor, closing: Tensor, boarded: Tensor
+    ) -> Tensor:
         """The platforms' cost above a0 n, on the cells of the grid cut at the departures."""
         marks = torch.arange(self.points, device=times.device, dtype=times.dtype).minimum(closing)
         edges, order = torch.cat([marks.expand(*times.shape[:2], -1), times], -1).sort(stable=True)
@@ -158,8 +167,7 @@ class Turning(nn.Module):
         leaving = nn.functional.pad(boarded, (0, 0, self.points, 0))
         gone = leaving.gather(2, order[..., :-1, None].expand(-1, -1, -1, self.links)).cumsum(2)
         queue = self.mean[at].addcmul(self.rise[at], middle - cell - 0.5) - gone
-        platform = self.objective.platform
-        return (excess(platform, queue - platform.free).sum(-1) * edges.diff()).sum(-1)
+        return (objective.above(objective.platform, queue).sum(-1) * edges.diff()).sum(-1)
 
 
 def _given(problem: Problem) -> tuple[Floats, Floats]:
