@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import days, methods, quality, rate, scaling
+from benchmarks import command, days, methods, quality, rate, rules, scaling, torch_search
 
-PARTS = "rate", "scaling", "methods", "days", "quality"
+PARTS = "rate", "scaling", "command", "torch_search", "rules", "methods", "days", "quality"
 
 
 def main() -> None:
@@ -21,6 +21,9 @@ def main() -> None:
     parts = {
         "rate": rate.measure(options.device),
         "scaling": scaling.measure(options.device),
+        "command": command.measure(),
+        "torch_search": torch_search.measure(options.device, options.seconds),
+        "rules": rules.measure(options.device, options.seconds),
         "methods": methods.measure(options.device, options.seconds),
         "days": days.measure(options.device),
         "quality": quality.measure(options.device, options.seeds, options.seconds),

@@ -155,3 +155,8 @@ def test_a_bound_that_is_cut_short_stays_true(tiny, service, looks):
     context, clock = Context(problem, SearchSettings()), iter(range(10**9))
     graph = Graph(context.kernel, context.lattice, context.trips, lambda: next(clock) >= looks)
     assert 0 <= graph.bound <= ttopt.solve(problem, "exact", generations=2).cost
+
+
+def test_a_baseline_of_round_trips_keeps_its_returns_when_turns_are_allowed():
+    turning = ttopt.load(overrides={"service.turn_stations": ["Jiugong"]})
+    assert np.array_equal(turning.baseline.down_s, ttopt.load().baseline.down_s)

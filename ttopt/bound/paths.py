@@ -108,29 +108,39 @@ def _by_level(
     least, end, block, before = FAR, 0, 0, 0
     for slot in range(min(slots, arcs.shape[1])):
         if limits.opens[row, slot]:
-            value[slot, moves[slot, slot, 0]] = cost = arcs[slot, slot, 0] + prices[slot]
-            if moves[slot, slot, 0] >= lowest and cost + closing[slot] < least:
-                least, end = cost + closing[slot], slot
+            value[slot, moves[slot, slot, 0]] = arcs[slot, slot, 0] + prices[slot]
+    levels = np.uint64(value.shape[1])
     for start in range(slots):
-        for level in range(value.shape[1]):
-            if value[start, level] >= FAR:
+        if closing[start] < FAR:
+            for level in range(lowest, value.shape[1]):
+                if value[start, level] + closing[start] < least:
+                    least, end = value[start, level] + closing[start], start
+                    block, before = back[start, level, 0], back[start, level, 1]
+        here = np.uint64(start)
+        for gap in range(shortest[start], min(longest[start], slots - 1 - start) + 1):
+            to, by = np.uint64(start + gap), np.uint64(gap)
+            if not allowed[to, by]:
                 continue
-            for gap in range(shortest[start], min(longest[start], slots - 1 - start) + 1):
+            if gap >= limits.hold or free[to, by]:  # one gap is a block
+                price = prices[to]
+                for each in range(levels):
+                    cost = value[here, each] + arcs[to, by, each] + price
+                    onto = np.uint64(moves[to, by, each])
+                    if cost < value[to, onto]:
+                        value[to, onto] = cost
+                        back[to, onto, 0], back[to, onto, 1] = gap + BLOCK, each
+            for level in range(value.shape[1] if gap < limits.hold else 0):
                 slot, gaps, cost, after = start + gap, 1, value[start, level], level
-                while slot < slots and allowed[slot, gap]:
+                while cost < FAR and slot < slots and allowed[slot, gap]:
                     cost += arcs[slot, gap, after] + prices[slot]
                     after = moves[slot, gap, after]
-                    held = gaps * gap >= limits.hold or (gaps == 1 and free[slot, gap])
-                    if held and cost < value[slot, after]:
+                    if gaps * gap < limits.hold:  # only the day's last band may be so short
+                        if cost + closing[slot] < least and after >= lowest:
+                            least, end = cost + closing[slot], slot
+                            block, before = gap + BLOCK * gaps, level
+                    elif cost < value[slot, after]:
                         value[slot, after] = cost
                         back[slot, after, 0], back[slot, after, 1] = gap + BLOCK * gaps, level
-                    if cost + closing[slot] < least and after >= lowest:
-                        least, end, block, before = (
-                            cost + closing[slot],
-                            slot,
-                            gap + BLOCK * gaps,
-                            level,
-                        )
                     if (gaps + 1) // 2 * gap >= limits.hold:
                         break
                     slot, gaps = slot + gap, gaps + 1

@@ -87,7 +87,10 @@ class Problem:
         """The timetable to compare with: the given one, or `max_trips` evenly spaced."""
         if self.given_baseline is None:
             return self._with_fixed(self.evenly_spaced(self.service.max_trips))
-        return self.completed(self.given_baseline)
+        given = self.given_baseline
+        if self.service.turn_stations and not (given.direction == DOWN).any():
+            return given.with_returns(self.line)  # round trips, until turning freed the directions
+        return self.completed(given)
 
     @cached_property
     def fixed(self) -> Timetable:

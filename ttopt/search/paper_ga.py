@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from ttopt.errors import InputError
+from ttopt.search.batches import scored
 from ttopt.search.context import Context
 from ttopt.search.method import Method, State
 from ttopt.search.repair import PAD
@@ -67,7 +68,8 @@ class PaperGa(Method):
         return "generations" if generation >= GENERATIONS else None
 
     def _ranked(self, state: State, members: Tensor) -> State:
-        costs, order = self.context.score(members).sort(stable=True)
+        members, costs = scored(self.context, len(members), members.__getitem__)
+        costs, order = costs.sort(stable=True)
         members = members[order]
         best, place = torch.cat([state["costs"], costs[:1]]).min(0, keepdim=True)
         slots = torch.cat([state["slots"], members[:1]])[place]
