@@ -134,7 +134,7 @@ def scoring(cost: ttopt.Evaluator, trips: Ints) -> Callable[[], torch.Tensor]:
 
 
 def measure(device: str) -> Iterator[dict[str, Any]]:
-    """Ratios are the peer's time over ours. Ten times the trips carry ten times the people."""
+    """Ratios are the peer's time over ours. The last two columns are multiples of our time."""
     for name, turns in CASES.items():
         if not (path := path_of(name)):
             continue
@@ -149,17 +149,19 @@ def measure(device: str) -> Iterator[dict[str, Any]]:
                 raise SystemExit(f"{name}: ttopt and the peer differ by {apart:.2%}.")
         busier = replace(problem, demand_scale=10 * problem.demand_scale)
         more = population(problem, turns, POPULATION // 8, 10 * count)
-        tenfold = scoring(ttopt.Evaluator(busier, device=device), more)
-        peer_s, auto_s, few_s, tenfold_s = seconds_in_turns(
-            partial(peer, trips), auto, few, tenfold
+        tenfold = (
+            scoring(ttopt.Evaluator(each, device=device), more) for each in (problem, busier)
         )
+        works = partial(peer, trips), auto, few, *tenfold
+        peer_s, auto_s, few_s, more_s, busier_s = seconds_in_turns(*works, least_s=0.5)
         yield {
             "case": name,
             "peer_per_s": round(POPULATION / peer_s),
             "ttopt_per_s": round(POPULATION / auto_s),
             "ratio": round(peer_s / auto_s, 2),
             "torch_per_s": round(ON_TENSORS / few_s),
-            "cost_of_ten_times_the_trips": round(8 * tenfold_s / auto_s, 2),
+            "ten_times_the_trips": round(8 * more_s / auto_s, 2),
+            "and_the_people": round(8 * busier_s / auto_s, 2),
         }
 
 

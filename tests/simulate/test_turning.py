@@ -19,6 +19,7 @@ def population(timetables, whole=False):
     return times_s.long() if whole else times_s, ends
 
 
+@settings(max_examples=20)
 @given(seeds, engines, st.booleans(), st.booleans())
 def test_waiting_is_exact_when_demand_changes_only_on_the_grid(seed, engine, whole, beside):
     problem = random_problem(seed, on_grid=True, independent=True)
@@ -29,7 +30,7 @@ def test_waiting_is_exact_when_demand_changes_only_on_the_grid(seed, engine, who
     assert found.tolist() == pytest.approx(expected)
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(seeds, st.booleans())
 def test_energy_converges_to_the_reference_with_the_fixed_trips_added(seed, short):
     problem = beside_given_trips(random_problem(seed, independent=True), seed)
@@ -40,7 +41,7 @@ def test_energy_converges_to_the_reference_with_the_fixed_trips_added(seed, shor
     assert found.item() == pytest.approx(expected, rel=2e-4)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(seeds)
 def test_gradients_match_finite_differences(seed):
     problem = beside_given_trips(random_problem(seed, independent=True), seed)

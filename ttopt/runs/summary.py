@@ -162,7 +162,7 @@ def _gain_of_turning(summary: Mapping[str, Any]) -> list[str]:
     if not full or summary["details"].get("kept_baseline"):
         return []
     gain, against = 1 - summary["cost"] / full, "the best timetable found with full trips alone"
-    if gain <= 0:
+    if gain < 5e-5:
         return [f"Turning trains early gains nothing here on {against}."]
     if gain < LITTLE_GAIN:
         return [

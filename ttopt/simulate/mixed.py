@@ -10,7 +10,7 @@ import numpy as np
 
 from ttopt.model.arrays import Floats, Ints
 from ttopt.simulate.curve import excess
-from ttopt.simulate.jit import ZERO, compiled, inlined, inner
+from ttopt.simulate.jit import ZERO, compiled, inlined
 from ttopt.simulate.track import Track
 
 NOBODY = 1e-7  # passengers
@@ -19,7 +19,7 @@ BITS = 12
 STATION = (1 << BITS) - 1
 
 
-@inner
+@inlined
 def run_gap(
     t: Track, lane: int, before: int, now: int, first: int, last: int, backlog: Floats, load: Floats
 ) -> tuple[float, float, bool]:
@@ -80,25 +80,64 @@ def _run_trip(
                     break
                 width = minutes[np.uint64(piece + 1)] - minutes[np.uint64(piece)]
                 crowding += excess(t.platform, waiting) * width
-        if not whole or left[here] > 0 or load[here] > t.capacity + NOBODY:
-            if left[here] == 0:
-                for each in range(zone[here], len(edges) - 1):
-                    backlog[np.uint64(1 + each), np.uint64(here)] = before
+        serves, aboard = first <= here < last, load[here]
+        if serves and aboard + (left[here] if whole else queue) <= t.capacity + NOBODY:
             if whole:
-                for link in range(np.uint64(here), np.uint64(links)):
-                    pair = np.uint64(at) + link
-                    load[link] -= crossing[np.uint64(now), pair] - crossing[np.uint64(before), pair]
-            if first <= here < last:
+                if left[here] > 0:
+                    zones = zone[here], len(edges) - 2
+                    _board_all(crossing, at, here, before, edges, zones, backlog, load)
+                queue = 0.0
+            else:
+                zones = zone[here], zone[last - 1]
+                _set_fronts(backlog, here, zones[0], before)
+                _board_all(crossing, at, here, now, edges, zones, backlog, load)
+                queue -= load[here] - aboard
+        else:
+            _set_fronts(backlog, here, zone[here], before)
+            if whole:
+                _add_since(crossing, at, here, here, links, float(before), now, load, -1.0)
+            if serves:
                 aboard, zones = load[here], (zone[here], zone[last - 1])
                 overflowed |= _board(
                     crossing, at, here, now, edges, zones, t.capacity, backlog, load
                 )
                 queue -= load[here] - aboard
-            left[here] = queue if queue > NOBODY else 0.0
-            behind += left[here]
+        left[here] = queue if queue > NOBODY else 0.0
+        behind += left[here]
         riding += run_min[here] * (t.vehicle.a0 * load[here] + excess(t.vehicle, load[here]))
         at += links - here - 1  # crossing[point, at + link] is this platform's
     return max(t.platform.a0 * queue_min + crowding + riding, 0.0), behind, overflowed
+
+
+@inlined
+def _set_fronts(backlog: Floats, here: int, nearest: int, point: int) -> None:
+    """Write down the fronts of a platform that was clear at this point."""
+    if backlog[0, np.uint64(here)] == 0:
+        for row in range(np.uint64(nearest + 1), np.uint64(len(backlog))):
+            backlog[row, np.uint64(here)] = point
+
+
+@inlined
+def _board_all(
+    crossing: Floats,
+    at: int,
+    here: int,
+    until: int,
+    edges: Ints,
+    zones: tuple[int, int],
+    backlog: Floats,
+    load: Floats,
+) -> None:
+    """Board all who came before a point for these zones, from the nearest to the farthest."""
+    nearest, row, column = zones[0], zones[1] + 1, np.uint64(here)
+    while row > nearest and backlog[np.uint64(row), column] < until:
+        far, front = edges[np.uint64(row)], backlog[np.uint64(row), column]
+        while row > nearest and backlog[np.uint64(row), column] == front:
+            backlog[np.uint64(row), column] = until
+            row -= 1
+        _add_since(
+            crossing, at, here, max(edges[np.uint64(row)], here), far, front, until, load, 1.0
+        )
 
 
 @inlined
@@ -113,12 +152,12 @@ def _board(
     backlog: Floats,
     load: Floats,
 ) -> bool:
-    """Board the oldest arrivals for these zones, from the nearest to the farthest one reached.
+    """Board the oldest arrivals for these zones until the train is full. Returns whether it was.
 
-    Works from the earliest front on, until the train is full; returns whether it was.
+    Zones that share a front join the queue together, from the earliest front on.
     """
     nearest, farthest = zones
-    fronts, last = backlog[1:, here], edges[farthest + 1]
+    fronts, last, links = backlog[1:, here], edges[farthest + 1], len(load)
     limit = max(capacity - load[here], 0.0)  # the room, plus those who left on earlier trains
     low, near, until, full = farthest + 1, last, float(now), False
     while low > nearest and not full:
@@ -127,18 +166,18 @@ def _board(
         while low > nearest and fronts[low - 1] == front:
             low -= 1
         near, until = max(edges[low], here), fronts[low - 1] if low > nearest else float(now)
-        limit += _add(crossing, at, here, near, far, front, -1.0, load)
-        full = _bound_for(crossing, at, near, last, until, len(load)) > limit + NOBODY
-        if full:
-            point = min(int(front), len(crossing) - 2)
-            below = above = _bound_for(crossing, at, near, last, float(point), len(load))
-            while True:
-                below, above = above, _bound_for(crossing, at, near, last, point + 1.0, len(load))
-                if above >= limit or point + 1 >= until:
-                    break
-                point += 1
-            until = min(max(point + (limit - below) / max(above - below, 1e-12), front), until)
-    _add(crossing, at, here, near, last, until, 1.0, load)
+        limit += _add_since(crossing, at, here, near, far, front, now, load, 1.0)
+        full = _bound_for(crossing, at, near, last, until, links) > limit + NOBODY
+    if full:
+        point = min(int(front), len(crossing) - 2)
+        above = _bound_for(crossing, at, near, last, float(point), links)
+        while True:
+            below, above = above, _bound_for(crossing, at, near, last, point + 1.0, links)
+            if above >= limit or point + 1 >= until:
+                break
+            point += 1
+        until = min(max(point + (limit - below) / max(above - below, 1e-12), front), until)
+        _add_since(crossing, at, here, near, last, until, now, load, -1.0)
     for each in range(low, farthest + 1):
         fronts[each] = until
     return full
@@ -157,34 +196,40 @@ def _bound_for(crossing: Floats, at: int, near: int, far: int, time: float, link
 
 
 @inlined
-def _add(
+def _add_since(
     crossing: Floats,
     at: int,
     here: int,
     near: int,
     far: int,
     time: float,
-    sign: float,
+    until: int,
     load: Floats,
+    sign: float,
 ) -> float:
-    """Add to each link's load the arrivals so far for (near, far]. Returns their number."""
-    point, start, end = np.uint64(time), np.uint64(at + near), np.uint64(at + far)
-    part, first = time - point, np.uint64(at)
-    if not part:  # as it mostly is, and then one row of the table will do
-        beyond = crossing[point, end] if far < len(load) else 0.0
-        count: float = crossing[point, start] - beyond
-        for link in range(np.uint64(near), np.uint64(far)):
-            load[link] += sign * (crossing[point, first + link] - beyond)
-    else:
-        low, high = crossing[point], crossing[point + np.uint64(1)]
-        beyond = low[end] + part * (high[end] - low[end]) if far < len(load) else 0.0
-        count = low[start] + part * (high[start] - low[start]) - beyond
-        for link in range(np.uint64(near), np.uint64(far)):
-            pair = first + link
-            load[link] += sign * (low[pair] + part * (high[pair] - low[pair]) - beyond)
+    """Add to each link's load those for (near, far] who came between a time and a point.
+
+    Returns how many for those stations had come before that time.
+    """
+    point, first = np.uint64(time), np.uint64(at)
+    part, start, end = time - point, np.uint64(at + near), np.uint64(at + far)
+    low, high, last = (
+        crossing[point],
+        crossing[point + np.uint64(part > 0)],
+        crossing[np.uint64(until)],
+    )
+    past = beyond = 0.0
+    if far < len(load):
+        past = low[end] + part * (high[end] - low[end])
+        beyond = last[end] - past
+    earlier: float = low[start] + part * (high[start] - low[start])
+    count = sign * (last[start] - earlier - beyond)
     for link in range(np.uint64(here), np.uint64(near)):
-        load[link] += sign * count
-    return count
+        load[link] += count
+    for link in range(np.uint64(near), np.uint64(far)):
+        pair = first + link
+        load[link] += sign * (last[pair] - low[pair] - part * (high[pair] - low[pair]) - beyond)
+    return earlier - past
 
 
 @inlined

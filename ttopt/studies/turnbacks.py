@@ -36,6 +36,7 @@ def candidates(
     shared = {key: text for key, text in overrides.items() if key != KEY}
     if service.round_trip:  # turns untie the directions, so today's service is untied too
         shared["service.directions"] = "independent"
+        shared["service.baseline"] = "none"  # its file may leave the returns out
         shared["service.down_start"] = clock(service.down_start_s)
         shared["service.down_end"] = clock(service.down_end_s)
     return list(dict.fromkeys(values)), shared

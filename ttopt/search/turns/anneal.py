@@ -53,7 +53,9 @@ class Outcome(NamedTuple):
 def odds_of(gaps: Gaps, trains: Trains) -> Floats:
     odds = (STEADY if gaps.hold else USUAL).astype(np.float64)
     odds[EMPTY] *= trains.again_s.max() < AMPLE and trains.fleet < AMPLE
-    return odds.cumsum() / float(odds.sum())
+    total = odds.cumsum()
+    shares: Floats = total / total[-1]
+    return shares
 
 
 def annealed(

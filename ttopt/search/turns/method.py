@@ -32,7 +32,7 @@ MOVES = 20_000  # of a chain in a generation, at the most
 MOVES_PER_TRIP, FEWEST_MOVES, MOST_MOVES = 7000, 150_000, 2_500_000  # of a chain in all
 STEADY_MOVES = 4  # times as many under hold_s, where most fail before they are scored
 FEWEST_GENERATIONS = 20
-STEPS, COPIES, COPIES_ON_GPU = 200, 48, 512  # with tensors alone
+STEPS, COPIES, COPIES_ON_GPU = 200, 32, 512  # with tensors alone
 HOT = 0.2  # the first temperature, as a share of the cost for each trip
 COLD = 0.05  # the last, in units of what moving one trip one step costs
 STRICT = 0.9  # from this progress on, the chains polish the best plan within the budget
@@ -153,20 +153,20 @@ class Turns(Method):
 
     def _annealed(self, state: State, generation: int) -> State:
         context, start = self.context, float(state["progress"])
-        end, chains = self._progress(start), 1 if context.tensors_only else CHAINS
+        end = self._progress(start)
         if "plans" not in state:
             price = float(state["cost"]) / 4 / max(int(self._trains.spare_s[0]), 1)
-            state = state | {"prices": torch.full((chains,), price)} | _numbers(scale=state["cost"])
-        plans = state.get("plans", state["best"][None]).expand(chains, -1, -1)
+            state = state | {"prices": torch.full((CHAINS,), price)} | _numbers(scale=state["cost"])
+        plans = state.get("plans", state["best"][None]).expand(CHAINS, -1, -1)
         if start <= STRICT < end and state["legal"]:
-            plans = state["best"].expand(chains, -1, -1)
+            plans = state["best"].expand(CHAINS, -1, -1)
         each = max(min(float(state["scale"]), float(state["cost"])), 1e-9) / (2 * context.trips)
         hot, cold = HOT * each, COLD * each * (context.trips / self._gaps.spans.max()) ** 2
         hot, cold = (hot * (cold / hot) ** progress for progress in (start, end))
         odds = odds_of(self._gaps, self._trains)
         schedule = Schedule(self._moves, hot, cold, end > STRICT, odds)
         seeds = np.random.default_rng([context.settings.seed, generation]).integers(
-            2**62, size=chains
+            2**62, size=CHAINS
         )
         starts = zip(plans.cpu().numpy(), state["prices"].tolist(), seeds.tolist(), strict=True)
         outcomes = self._run([(plan, price, schedule, seed) for plan, price, seed in starts])
@@ -200,7 +200,11 @@ class Turns(Method):
                 outcomes[index] = annealed(costs, self._gaps, self._trains, *chains[index], halt)
 
         if self.context.tensors_only:
-            began, outcomes[0] = time.perf_counter(), self._walker.stepped(*chains[0])
+            began = time.perf_counter()
+            for index, (plan, price, schedule, seed) in enumerate(chains):
+                # Its steps are few, so one chain spends none of them beyond the budget.
+                own = schedule._replace(strict=True) if index else schedule
+                outcomes[index] = self._walker.stepped(plan, price, own, seed)
         else:
             costs = self._costs(chains[0][0])
             began = time.perf_counter()

@@ -64,6 +64,7 @@ class Screen(nn.Module):
         self.spare_s: list[int] = trains.spare_s.tolist()
         line, extras = problem.line, problem.extras
         self.fleet = AMPLE if line.empty_running else trains.fleet  # only the check counts that
+        self.pair_s = sum(route.trip_s for route in line.routes)
         self.leg = line.cycle_s / 2 / trains.step_s
         times_s = np.concatenate([2 * extras.departure_s + 1, 2 * extras.ready_s(line)])
         events = np.stack([times_s, np.concatenate([extras.first, extras.last])]).astype(np.int64)

@@ -24,7 +24,7 @@ from ttopt.simulate.mixed import BITS
 DRAWN = 16  # copies for each one that is scored
 CHECKED = 6  # of the best, in turn
 LONGEST = 12  # trips in one edit
-PRICE_STEP = 1.1
+PRICE_STEP = 1.2
 PRICED = {"trips", "train-hours", "turns"}  # the rules that a walk may break on its way
 
 
@@ -68,9 +68,8 @@ class Walker:
         """The plan itself and the first copies that pass; and which of them did."""
         screen, numbers = self._screen, trips.numbers
         unmatched, over_s = screen.imbalance(trips), screen.overspent_s(trips)
-        level = unmatched == unmatched[0]
-        if strict:
-            level &= over_s <= over_s[0].clamp(min=0)
+        most_s = over_s[0].clamp(min=0 if strict else screen.pair_s)
+        level = (unmatched == unmatched[0]) & (over_s <= most_s)
         usable = screen.passes(trips) & (level | (unmatched < unmatched[0]))
         usable &= (numbers != numbers[0]).flatten(1).any(1)
         usable |= torch.arange(len(usable), device=usable.device) == 0
@@ -88,10 +87,14 @@ class Walker:
         return trips
 
     def _edited(self, trips: Trips, wanted: Tensor) -> Trips:
-        """Shift, change, drop or add to a run of trips, mostly in both rows alike."""
+        """Shift or drop a run of trips, or change it, add to it or both; mostly in both rows."""
         screen, (count, _, width) = self._screen, trips.slot.shape
         edit, far, way, both, low, high, keep_low, keep_high = self._uniform(8, count, 1, 1)
-        shifts, changes, adds = edit < 0.4, (edit >= 0.4) & (edit < 0.7), edit >= 0.85
+        shifts, changes, adds = (
+            edit < 0.2,
+            (edit >= 0.2) & (edit < 0.7),
+            (edit >= 0.5) & (edit < 0.9),
+        )
         side = self._uniform(count, 2, 1)
         rows = (side == side.amax(1, keepdim=True)) | (both < torch.where(shifts, 0.4, 0.9))
         run = self._run(trips) & rows & wanted
@@ -106,7 +109,7 @@ class Walker:
         last = torch.where(kept.flip(1), trips.last, torch.cat([high, screen.links - low], 1))
         edited = torch.where(changes, Trips(trips.slot, first, last).numbers, NONE)
         edited = torch.where(shifts, trips._replace(slot=slot).numbers, edited)
-        old = torch.where(run & ~adds, edited, trips.numbers)
+        old = torch.where(run & (changes | ~adds), edited, trips.numbers)
         new = torch.where(run & adds, Trips(slot, first, last).numbers, NONE)
         return Trips.of(torch.cat([old, new], 2).sort().values[..., :width])
 
