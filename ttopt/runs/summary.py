@@ -159,7 +159,7 @@ def caveats(summary: Mapping[str, Any]) -> list[str]:
 
 def _gain_of_turning(summary: Mapping[str, Any]) -> list[str]:
     full = summary["details"].get("full_trips_cost")
-    if not full or summary["details"].get("kept_baseline"):
+    if not full or summary["details"].get("kept_baseline") or summary["stopped"] == "interrupted":
         return []
     gain, against = 1 - summary["cost"] / full, "the best timetable found with full trips alone"
     if gain < 5e-5:
