@@ -5,16 +5,36 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import command, days, methods, quality, rate, rules, scaling, torch_search
+from benchmarks import (
+    command,
+    days,
+    methods,
+    quality,
+    rate,
+    rules,
+    scaling,
+    short_turns,
+    torch_search,
+)
 
-PARTS = "rate", "scaling", "command", "torch_search", "rules", "methods", "days", "quality"
+PARTS = (
+    "rate",
+    "scaling",
+    "command",
+    "torch_search",
+    "short_turns",
+    "rules",
+    "methods",
+    "days",
+    "quality",
+)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append", help="default: all")
     parser.add_argument("--device", default="cpu", help="ttopt's device; the peers use the CPU")
-    parser.add_argument("--seeds", type=int, default=10, help="for quality")
+    parser.add_argument("--seeds", type=int, default=3, help="for quality")
     parser.add_argument("--seconds", type=float, default=60, help="each search's limit")
     parser.add_argument("--out", type=Path, default=Path("runs/benchmarks"))
     options = parser.parse_args()
@@ -23,6 +43,7 @@ def main() -> None:
         "scaling": scaling.measure(options.device),
         "command": command.measure(),
         "torch_search": torch_search.measure(options.device, options.seconds),
+        "short_turns": short_turns.measure(options.device),
         "rules": rules.measure(options.device, options.seconds),
         "methods": methods.measure(options.device, options.seconds),
         "days": days.measure(options.device),

@@ -93,9 +93,9 @@ def test_gradients_are_finite_on_the_grid_too(seed, dtype):
     assert times.grad.isfinite().all()
 
 
-@given(seeds, objectives)
-def test_the_sparse_scan_finds_the_gradient_that_autograd_does(seed, objective):
-    problem = random_problem(seed)
+@given(seeds, objectives, st.booleans())
+def test_the_sparse_scan_finds_the_gradient_that_autograd_does(seed, objective, on_grid):
+    problem = random_problem(seed, on_grid=on_grid)
     times = departures(
         [any_timetable(problem, seed + i, whole=False) for i in range(4)], torch.float64
     )
@@ -103,7 +103,10 @@ def test_the_sparse_scan_finds_the_gradient_that_autograd_does(seed, objective):
         torch.autograd.grad(cost(times.requires_grad_()).sum(), times)[0]
         for cost in (ttopt.Evaluator(problem, objective, dense=dense) for dense in (False, True))
     )
-    torch.testing.assert_close(own, plain, rtol=1e-4, atol=1e-4)
+    # Where demand changes inside a cell, the dense scan may interpolate a sliver of crowd that the
+    # sparse one knows is not there. The two then differ by a little of the steepest slope.
+    scale = 1 if on_grid else max(float(plain.abs().max()), 1)
+    torch.testing.assert_close(own, plain, rtol=1e-4, atol=1e-4 * scale)
 
 
 @settings(max_examples=15)

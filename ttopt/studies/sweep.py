@@ -99,7 +99,9 @@ def sweep(
         before, after = references[groups[name]], run["metrics"]
         saved_kj = before["metrics"]["energy_kj"] - after["energy_kj"]
         trips = (
-            run["train_hours"] * 3600 / pair_s[name] if run["short_trips"] else after["trips_up"]
+            run["train_hours"] * 3600 / pair_s[name]
+            if run.get("short_trips")
+            else after["trips_up"]
         )
         account = prices.account(saved_kj, trips - before["trips"])
         runs.append(run | {"values": values[name], "group": groups[name], **account})
