@@ -105,20 +105,22 @@ def every_plan(problem):
         start_s, end_s = service.windows[directions[0]]
         since_s = range(0, end_s - start_s + 1, service.step_s)
         for count in range(service.max_trips + 3):
-            for row in map(np.array, itertools.combinations(since_s, count)):
-                if all(
-                    _spaced(problem, way, list(row + service.windows[way][0])) for way in directions
-                ):
-                    yield row
+            for row in itertools.combinations(since_s, count):
+                starts_s = ((way, service.windows[way][0]) for way in directions)
+                if all(_spaced(problem, way, [t + at_s for t in row]) for way, at_s in starts_s):
+                    yield np.array(row)
 
     choices = (
         ((row, row) for row in rows(0, 1))
         if service.round_trip
         else itertools.product(rows(0), rows(1))
     )
+    more_up = service.options.get("trips_up_minus_down", 0)
+    more_up -= (problem.fixed.direction == 0).sum() - (problem.fixed.direction == 1).sum()
     plans = (
         Timetable.full_length(line, service.start_s + up, service.down_start_s + down)
         for up, down in choices
+        if len(up) - len(down) == more_up and min(len(up), len(down)) <= service.max_trips
     )
     return [
         whole for plan in plans if _within_budgets(problem, whole := plan.joined(problem.fixed))

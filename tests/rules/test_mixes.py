@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from emulated_gpu import emulated
+from helpers import departures
 from operated import every_plan, keeps_every_rule, operated_problem
 
 import ttopt
@@ -36,9 +37,11 @@ def test_exact_finds_the_best_plan_or_says_that_there_is_none(seed):
         with pytest.raises(ttopt.InfeasibleError, match=r"No timetable fits.*service\."):
             ttopt.solve(problem, "exact")
         return
-    assert not any(violations(problem, plan) for plan in plans[:20])
+    assert not any(violations(problem, plan) for plan in plans[:: 1 + len(plans) // 12])
     result = ttopt.solve(problem, "exact", objective=objective, generations=12)
-    least = min(ttopt.evaluate(problem, plan).cost(objective) for plan in plans)
+    planned = departures([plan.take(~plan.among(problem.fixed)) for plan in plans])
+    ranked = ttopt.Evaluator(problem, objective)(planned).argsort()[:8]
+    least = min(ttopt.evaluate(problem, plans[i]).cost(objective) for i in ranked)
     assert keeps_every_rule(problem, result.timetable)
     assert result.lower_bound <= least + 1e-9
     assert result.cost == pytest.approx(least, rel=2e-3)

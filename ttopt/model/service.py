@@ -60,6 +60,6 @@ class Service:
                 least_s[inside] = np.fmax(least_s[inside], period.min_headway_s or np.nan)
                 most_s[inside] = np.fmin(most_s[inside], period.max_headway_s or np.nan)
         return (
-            np.nan_to_num(least_s, nan=self.min_headway_s),
-            np.nan_to_num(most_s, nan=self.max_headway_s),
+            np.where(np.isnan(least_s), self.min_headway_s, least_s),
+            np.where(np.isnan(most_s), self.max_headway_s, most_s),
         )

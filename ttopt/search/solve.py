@@ -20,13 +20,12 @@ from ttopt.search.gradient import Gradient
 from ttopt.search.method import SMALL_GAIN, Method, State
 from ttopt.search.paper_ga import PaperGa
 from ttopt.search.result import Progress, Result, Snapshot
-from ttopt.search.settings import SearchSettings
+from ttopt.search.settings import PLAIN_ONLY, SearchSettings
 from ttopt.search.turns import Turns, without_turns
 from ttopt.simulate.jit import one_tensor_thread
 from ttopt.simulate.metrics import Evaluation, evaluate
 
 GRID_ERROR = 5e-4  # the most by which an optimum's reported cost may exceed the bound
-PLAIN_ONLY = ("gradient", "paper-ga")  # they keep only rules that are alike all day
 
 _METHODS: dict[str, type[Method]] = {
     "ga": Ga,

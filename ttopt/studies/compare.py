@@ -7,8 +7,8 @@ from statistics import median
 
 from ttopt.errors import InputError
 from ttopt.model.problem import Problem
-from ttopt.rules.lattice import Lattice
-from ttopt.search.settings import METHODS, SearchSettings
+from ttopt.rules.lattice import Lattice, varying_keys
+from ttopt.search.settings import METHODS, PLAIN_ONLY, SearchSettings
 from ttopt.studies.output import Row, run_row, write_rows, write_summary
 from ttopt.studies.points import Point, Summary, Venue, run_points
 
@@ -29,6 +29,11 @@ def compare(
     Lattice.of(problem)  # explains impossible rules once, and not for each run
     settings = replace(settings, time_limit=settings.time_limit or TIME_LIMIT_S)
     methods, notes = list(dict.fromkeys(methods)), [_start_note(settings.cold)]
+    able = [method for method in methods if method not in PLAIN_ONLY]
+    if able and able != methods and (keys := varying_keys(problem)):
+        unable = " and ".join(method for method in methods if method not in able)
+        notes.append(f"Left out: {unable}, which cannot keep {', '.join(keys)}.")
+        methods = able
     if "paper-ga" in methods and len(methods) > 1 and not problem.service.round_trip:
         methods.remove("paper-ga")
         notes.append("paper-ga is left out: it plans round trips, and these are independent.")
