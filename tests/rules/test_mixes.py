@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import torch
 from emulated_gpu import emulated
-from helpers import departures
 from operated import every_plan, keeps_every_rule, operated_problem
 
 import ttopt
+from helpers import departures
 from ttopt.bound.paths import closing_anywhere
 from ttopt.bound.program import Program
 from ttopt.rules.check import violations
