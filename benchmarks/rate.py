@@ -15,7 +15,7 @@ from benchmarks.cases import peak_mb, peer_for, problems
 from ttopt.search import operators
 from ttopt.search.context import Context
 from ttopt.search.settings import SearchSettings
-from ttopt.simulate.evaluator import ENGINES
+from ttopt.simulate.objective import ENGINES
 
 POPULATIONS = 40, 512, 4096
 

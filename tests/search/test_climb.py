@@ -5,12 +5,12 @@ import torch
 
 import ttopt
 from helpers import feasible_problem
+from ttopt.rules.lattice import PAD
 from ttopt.search import batches, operators
 from ttopt.search.combine import combined
 from ttopt.search.context import Context
 from ttopt.search.moves import moved
 from ttopt.search.rebanding import rebanded
-from ttopt.search.repair import PAD
 from ttopt.search.settings import SearchSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore:service.max_trips")

@@ -33,7 +33,7 @@ class Graph:
         blocks = 1 + lattice.limits.hold * trips // lattice.slots
         self._visits = lattice.usable.size if lattice.plain else lattice.usable.sum() * blocks
         problem, days = lattice.problem, len(lattice.problem.days)
-        self.alone = not (len(problem.extras) or len(problem.others)) and np.array_equal(
+        self.alone = not problem.shares_track and np.array_equal(
             lattice.reach.ends[:, 2], lattice.spans
         )
         # The worst day costs at least any one day: take the dearest that there is time for.

@@ -123,6 +123,11 @@ class Problem:
         """The fixed trips that are not anchors."""
         return self.fixed.take(~self.fixed.among(self.anchors))
 
+    @property
+    def shares_track(self) -> bool:
+        """Whether any train runs between a search's own: an extra, or another route's."""
+        return bool(len(self.extras) or len(self.others))
+
     def _with_fixed(self, even: Timetable) -> Timetable:
         """Each full fixed trip in place of the nearest of these, and the short ones added."""
         kept: Bools = np.ones(len(even), dtype=np.bool_)

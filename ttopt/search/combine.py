@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ttopt.rules.lattice import PAD
 from ttopt.search.context import Context
-from ttopt.search.repair import PAD
 
 ROUNDS = 3  # of choosing every copy that outranks all those it overlaps
 

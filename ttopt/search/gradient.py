@@ -11,11 +11,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ttopt.rules.lattice import PAD
 from ttopt.search import operators
 from ttopt.search.batches import batches, scored
 from ttopt.search.context import Context
 from ttopt.search.method import Method, State
-from ttopt.search.repair import PAD
 from ttopt.search.seeds import given_start, warm_starts
 
 STARTS = 8

@@ -7,9 +7,9 @@ operations is fixed. The results may break rules.
 import torch
 from torch import Tensor
 
+from ttopt.rules.lattice import PAD
 from ttopt.search import operators
 from ttopt.search.context import Context
-from ttopt.search.repair import PAD
 
 # The kinds' shares of all moves, as running totals. The rest even out their run.
 SHIFT, STRETCH, CARRY, COUNT = 0.5, 0.68, 0.87, 0.9

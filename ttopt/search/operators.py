@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import interpolate
 
+from ttopt.rules.lattice import PAD
 from ttopt.search.context import Context
-from ttopt.search.repair import PAD
 
 
 def random_headways(context: Context, size: int) -> Tensor:

@@ -4,10 +4,10 @@ import torch
 from torch import Tensor
 
 from ttopt.errors import InputError
+from ttopt.rules.lattice import PAD
 from ttopt.search.batches import scored
 from ttopt.search.context import Context
 from ttopt.search.method import Method, State
-from ttopt.search.repair import PAD
 from ttopt.search.seeds import given_start
 
 POPULATION = 40  # Table 5

@@ -16,8 +16,6 @@ from torch.nn.functional import pad
 from ttopt.rules.draft import NEVER, NOTICED_S
 from ttopt.rules.lattice import PAD, Lattice
 
-__all__ = ["PAD", "Rules"]
-
 PASSES = 3  # of a projection whose limits move with the trips
 
 

@@ -23,7 +23,7 @@ def warm_up(problem: Problem | None = None, *, annealer: bool = False) -> float:
     The first call after installing compiles them; later processes load them from disk.
     """
     began = time.perf_counter()
-    _run(problem is not None and len(problem.extras) + len(problem.others) > 0, annealer)
+    _run(problem is not None and problem.shares_track, annealer)
     return time.perf_counter() - began
 
 

@@ -53,15 +53,16 @@ def witness(
         for place in np.unique(np.linspace(0, len(even.possible) - 1, 4).astype(int))[::-1]:
             yield stacked(even.of(int(even.possible[place])))
 
-    for slots in candidates():
-        if keeps_rules(lattice, slots) or keeps_rules(lattice, slots := mended(slots)):
+    def kept(slots: Ints) -> Ints | None:
+        good = keeps_rules(lattice, slots) or keeps_rules(lattice, slots := mended(slots))
+        return slots if good else None
+
+    for start in candidates():
+        if (slots := kept(start)) is not None:
             return slots
     terms = even_arcs(lattice), closing_anywhere(lattice), lattice.usable
     seconds = PATIENCE_S if math.isinf(seconds_left()) else max(seconds_left(), 2)
     found = Program(lattice, int(even.possible[-1]), *terms).solved(seconds, gap=1)
-    if found.slots is not None:
-        if keeps_rules(lattice, found.slots):
-            return found.slots
-        if keeps_rules(lattice, slots := mended(found.slots)):
-            return slots
+    if found.slots is not None and (slots := kept(found.slots)) is not None:
+        return slots
     raise over_budget(lattice, stacked(even.of(even.possible[0])), proven=math.isinf(found.bound))

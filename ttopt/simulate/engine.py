@@ -61,7 +61,7 @@ class Engine:
     ) -> Tensor:
         """Costs [population, days] of departures [population, 1 or 2, trips]."""
         problem, whole = self.problem, not departures.is_floating_point()
-        if ends is not None or len(problem.extras) or len(problem.others):
+        if ends is not None or problem.shares_track:
             if transformed():
                 raise InputError(
                     "torch.func cannot be used beside short trips, other routes' trips, or fixed "

@@ -11,10 +11,9 @@ from ttopt.simulate.device import resolve_device, resolve_dtype
 from ttopt.simulate.engine import Engine
 from ttopt.simulate.fused import Fused
 from ttopt.simulate.grid import Grid
-from ttopt.simulate.objective import Objective
+from ttopt.simulate.objective import ENGINES, Objective
 from ttopt.simulate.turning import checked_ends
 
-ENGINES = ("auto", "torch")
 SHAPES = {"demand_scale": [], "vehicle_kj_per_min": [3], "platform_kj_per_min": [3]}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
-from ttopt.rules.draft import widest_gap
+from ttopt.rules.draft import MAX_PAIRS, widest_gap
 from ttopt.simulate.curve import curve_of
 from ttopt.simulate.grid import Grid
 from ttopt.simulate.jit import in_parallel
@@ -18,7 +18,6 @@ from ttopt.simulate.mixed import BITS, score_trips
 from ttopt.simulate.objective import Objective
 from ttopt.simulate.track import Track, track_of, zones
 
-MAX_PAIRS = 40_000_000  # entries of the pair table; wider gaps than fit are simulated
 FIRST_PAIRS, PIECE_S = 100_000, 0.1  # it is filled in pieces, between which Ctrl-C is heard
 BLOCK = 256  # timetables that are sorted at once
 
@@ -29,6 +28,7 @@ class Fused:
     ) -> None:
         self.problem, self.objective, self.grid = problem, objective, grid
         service, lanes, slots = problem.service, len(grid.arrived), int(grid.spans.max()) + 1
+        # Wider gaps than fit in the table are simulated.
         width = min(widest_gap(problem) + 1, max(MAX_PAIRS // (lanes * slots), 1))
         self.tables = Tables(
             grid.arrived,
@@ -45,7 +45,7 @@ class Fused:
             float(objective.stranded),
             curve_of(objective.platform),
             curve_of(objective.vehicle),
-            self.track if len(problem.extras) or len(problem.others) else None,
+            self.track if problem.shares_track else None,
         )
         self._starts_s = np.array([start_s for start_s, _ in service.windows])
         since_s = np.arange(grid.spans.max() * service.step_s + 1)

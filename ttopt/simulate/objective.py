@@ -12,6 +12,7 @@ from ttopt.model.problem import Problem
 from ttopt.simulate.energy import excess
 
 OBJECTIVES = ("energy", "wait")
+ENGINES = ("auto", "torch")
 DAYS = ("mean", "worst")
 _ENDLESS = 1e30  # free places that never run out
 
