@@ -67,6 +67,8 @@ class Program:
                 used = blocks.take(found["values"] > 0.5)
                 if used.cost.sum() < least:
                     best, least = _slots(used, self._lattice.rows), float(used.cost.sum())
+            if found.get("lost"):
+                break
             if np.isinf(most) or (best is not None and least * (1 - gap) <= self._least + most):
                 break
             size *= 4
