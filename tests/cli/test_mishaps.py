@@ -101,3 +101,31 @@ def test_a_resumed_run_keeps_its_engine(run):
     run("--engine", "torch")
     assert run("--resume", "--json").json()["settings"]["search"]["engine"] == "torch"
     assert "has engine torch, and cannot go on" in run("--resume", "--engine", "auto").err
+
+
+def locking(monkeypatch, name, times):
+    """As on Windows, where a file that another program has open cannot be replaced."""
+    replace, refusals = Path.replace, iter(range(times))
+
+    def locked(self, target):
+        if target.name == name and next(refusals, None) is not None:
+            raise PermissionError(13, "Access is denied", str(target))
+        return replace(self, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    monkeypatch.setattr("ttopt.tables.atomic.WAITS_S", (0, 0, 0))
+
+
+def test_a_checkpoint_that_is_held_open_does_not_end_the_search(run, monkeypatch):
+    locking(monkeypatch, "checkpoint.npz", 10**6)
+    done = run()
+    assert (done.status, done.err.count("checkpoint.npz could not be written")) == (0, 1)
+    assert ttopt.read_run("out").summary["stopped"] == "generations"
+    assert not list(Path("out").glob(".partial*"))
+
+
+@pytest.mark.parametrize("name", ["checkpoint.npz", "timetable.csv", "summary.json"])
+def test_a_file_that_is_held_open_for_a_moment_is_waited_for(run, monkeypatch, name):
+    locking(monkeypatch, name, 2)
+    done = run()
+    assert (done.status, "could not" in done.err, Path("out", name).is_file()) == (0, False, True)

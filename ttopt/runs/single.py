@@ -1,6 +1,7 @@
 """One search, with its folder and its checkpoints."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -90,6 +91,22 @@ def _run(
     claim: Callable[[], None],
 ) -> dict[str, Any]:
     digest, latest, saved_at = fingerprint(problem), None, -SAVE_EVERY_S
+    failed = False
+
+    def save(checkpoint: Checkpoint) -> None:
+        """The search is worth more than its checkpoint, so a failure only warns, and once."""
+        nonlocal failed
+        try:
+            write_checkpoint(folder / CHECKPOINT, checkpoint)
+        except OSError as error:
+            if not failed:
+                warnings.warn(
+                    f"{folder / CHECKPOINT} could not be written ({error.strerror}); another "
+                    "program may have it open. The search goes on, but --resume would start from "
+                    "the last checkpoint that was written.",
+                    stacklevel=1,
+                )
+            failed = True
 
     def keep(snapshot: Snapshot) -> None:
         nonlocal latest, saved_at
@@ -97,12 +114,12 @@ def _run(
             claim()
         latest = Checkpoint(digest, settings, snapshot)
         if snapshot.now.seconds >= saved_at + SAVE_EVERY_S:
-            write_checkpoint(folder / CHECKPOINT, latest)
+            save(latest)
             saved_at = snapshot.now.seconds
         watch(snapshot.now)
 
     result = search(problem, settings, keep, start)
     if latest is None:
         raise KeyboardInterrupt  # it came while the folder was being claimed
-    write_checkpoint(folder / CHECKPOINT, latest)
+    save(latest)
     return finish_run(folder, result)

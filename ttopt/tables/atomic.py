@@ -3,13 +3,16 @@
 import json
 import shutil
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ttopt.errors import InputError
 from ttopt.inputs import refuse_input
+
+WAITS_S = 0.01, 0.03, 0.1, 0.3  # for a program that has a file open only to scan or copy it
 
 
 @contextmanager
@@ -23,9 +26,19 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield scratch
         refuse_input(path)  # the block may have read it
-        scratch.replace(path)
+        _replace(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _replace(scratch: Path, path: Path) -> None:
+    """Windows refuses to replace a file while another program has it open."""
+    for wait_s in WAITS_S:
+        with suppress(PermissionError):
+            scratch.replace(path)
+            return
+        time.sleep(wait_s)
+    scratch.replace(path)
 
 
 def write_text(path: Path, text: str) -> None:
