@@ -160,3 +160,11 @@ def test_a_bound_that_is_cut_short_stays_true(tiny, service, looks):
 def test_a_baseline_of_round_trips_keeps_its_returns_when_turns_are_allowed():
     turning = ttopt.load(overrides={"service.turn_stations": ["Jiugong"]})
     assert np.array_equal(turning.baseline.down_s, ttopt.load().baseline.down_s)
+
+
+@pytest.mark.parametrize(
+    ("time", "minute", "rules"), [("08:31", 31, {"first"}), ("08:00:20", 1 / 3, {"last"})]
+)
+def test_one_fixed_train_cannot_be_both_the_first_and_the_last(tiny, time, minute, rules):
+    problem = tiny(fixed=[time])
+    assert {v.rule for v in ttopt.evaluate(problem, trips(problem, [minute])).violations} == rules

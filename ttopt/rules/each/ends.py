@@ -28,8 +28,14 @@ class First(Rule):
 
     def in_direction(self, departures: Departures) -> Iterator[str]:
         times_s = departures.times_s[departures.steady]
-        if len(times_s) and not self._may_open(departures.direction, times_s[:1]).all():
-            start_s, latest_s = self._range_s(departures.direction)
+        start_s, latest_s = self._range_s(departures.direction)
+        if len(times_s):
+            opens = bool(self._may_open(departures.direction, times_s[:1]).all())
+        else:  # any trains are fixed ones, off the step or outside the window
+            times_s = departures.times_s[departures.spine]
+            met = _met_by_fixed(self.problem, departures.direction, start_s, latest_s)
+            opens = met or not len(times_s)
+        if not opens:
             allowed = f"from {clock(start_s)} to {clock(latest_s)}"
             allowed = allowed if self.service.first_within_s else f"at {clock(start_s)}"
             yield f"the first trip leaves at {clock(times_s[0])}, not {allowed}"
