@@ -35,7 +35,7 @@ def test_each_methods_checkpoint_goes_on(cli, no_report, source):
     shutil.copytree(STORED / "run-format-1/problem", "run/problem")
     shutil.copy(source, "run/checkpoint.npz")
     resumed = cli("run", "--out", "run", "--resume", "--generations", 4, "--json").json()
-    assert (resumed["method"], resumed["violations"]) == (source.stem, [])
+    assert (resumed["method"], resumed["violations"]) == (source.name.partition(".")[0], [])
     assert resumed["settings"]["search"]["engine"] == "auto"
     assert ttopt.read_run("run").history["generation"][-1] == 4
 
