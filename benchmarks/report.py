@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 import ttopt
+from ttopt.figures.stress import stress
 from ttopt.runs.run_folder import write_run
-from ttopt.simulate.stress import stress
 
 
 def page(folder: Path) -> tuple[float, int]:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from ttopt.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
-    from ttopt.model.problem import Problem
     from ttopt.model.timetable import Timetable
+    from ttopt.problems.problem import Problem
     from ttopt.problems.problem_file import load, load_timetable
     from ttopt.runs.run_folder import read_run, write_run
     from ttopt.search.result import Result
@@ -43,7 +43,7 @@ _HOMES = {
     "Evaluation": "simulate.metrics",
     "Evaluator": "simulate.evaluator",
     "Metrics": "simulate.metrics",
-    "Problem": "model.problem",
+    "Problem": "problems.problem",
     "Result": "search.result",
     "Timetable": "model.timetable",
     "evaluate": "simulate.metrics",

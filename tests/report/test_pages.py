@@ -82,7 +82,7 @@ def test_a_page_simulates_only_when_the_saved_breakdown_is_of_no_use(copy, monke
     folder = copy("awkward")
     saved = write_report(folder).read_text()
     with monkeypatch.context() as patch:
-        patch.setattr("ttopt.simulate.breakdown.simulate", None)
+        patch.setattr("ttopt.figures.breakdown.simulate", None)
         assert write_report(folder).read_text() == saved
     whole, rows = (folder / "breakdown.npz").read_bytes(), document(folder).table.rows
     for damaged in b"", whole[:999], b"not an archive":

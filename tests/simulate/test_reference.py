@@ -9,8 +9,8 @@ from plain_loop import plain_metrics
 
 import ttopt
 from helpers import any_timetable, random_problem
+from ttopt.figures.breakdown import breakdown
 from ttopt.model.demand import Demand
-from ttopt.simulate.breakdown import breakdown
 from ttopt.simulate.reference import simulate
 
 seeds = st.integers(0, 10**6)

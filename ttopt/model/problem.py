@@ -1,10 +1,10 @@
 """Everything that a timetable is scored against."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from ttopt.model.energy import Space
 from ttopt.model.line import DOWN, UP, Line
 from ttopt.model.service import Service
 from ttopt.model.timetable import Timetable
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +34,7 @@ class Flows:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Problem:
-    """A line, its demand and its service rules. Make one with `ttopt.load` or `from_frames`."""
+    """A line, its demand and its service rules."""
 
     name: str
     line: Line
@@ -57,27 +54,6 @@ class Problem:
     gtfs: Mapping[str, Any] | None = None  # the source feed's ids and places, for export
     table_options: Mapping[str, Any] = field(default_factory=dict)  # how its owner saves files
     sources: tuple[Path, ...] = ()  # the files that it was read from, which no output may replace
-
-    @staticmethod
-    def from_frames(
-        stations: "DataFrame",
-        demand: "DataFrame | Sequence[DataFrame] | Mapping[Any, DataFrame]",
-        settings: Mapping[str, Any],
-        *,
-        baseline: "DataFrame | None" = None,
-        fixed: "DataFrame | None" = None,
-        others: "DataFrame | None" = None,
-        run_times: "DataFrame | None" = None,
-    ) -> "Problem":
-        """A problem from frames with the tables' columns, checked as their files would be.
-
-        `settings` is a dict like the problem file, without the file names. Several days of demand
-        go in a list, or in a dict by their names.
-        """
-        from ttopt.problems.frames import from_frames
-
-        trips = {"baseline": baseline, "fixed": fixed, "others": others}
-        return from_frames(demand, settings, stations=stations, run_times=run_times, **trips)
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.line.stations)} stations>"

@@ -34,9 +34,11 @@ class Timetable:
 
     def to_frame(self, line: Line) -> "DataFrame":
         """A row a trip, in the timetable table's columns, with `vehicle` and `departure_s`."""
-        from ttopt.problems.frames import timetable_frame
+        from pandas import DataFrame
 
-        return timetable_frame(line, self)
+        from ttopt.model.columns import timetable_columns
+
+        return DataFrame(timetable_columns(line, self))
 
     def __len__(self) -> int:
         return len(self.direction)

@@ -1,4 +1,4 @@
-"""A problem from DataFrames, and a timetable as one."""
+"""A problem from DataFrames."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,13 +8,10 @@ from typing import Any
 import pandas as pd
 
 from ttopt.errors import InputError
-from ttopt.model.line import Line
-from ttopt.model.problem import Problem
-from ttopt.model.timetable import Timetable
 from ttopt.problems.given import Frame
+from ttopt.problems.problem import Problem
 from ttopt.problems.problem_file import built
 from ttopt.problems.settings import plain, validated
-from ttopt.problems.timetable import timetable_columns
 
 Days = pd.DataFrame | Sequence[pd.DataFrame] | Mapping[Any, pd.DataFrame]
 _TABLE_OF = {
@@ -46,7 +43,3 @@ def _days(demand: Days) -> dict[str, pd.DataFrame]:
     if isinstance(demand, list | tuple):
         return {f"demand {day}": frame for day, frame in enumerate(demand, 1)}
     return {"demand": demand}  # type: ignore[dict-item]
-
-
-def timetable_frame(line: Line, timetable: Timetable) -> pd.DataFrame:
-    return pd.DataFrame(timetable_columns(line, timetable))

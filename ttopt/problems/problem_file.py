@@ -21,6 +21,7 @@ from ttopt.model.line import DIRECTIONS, UP, Line
 from ttopt.model.problem import Problem
 from ttopt.model.service import Period, Service
 from ttopt.model.timetable import Timetable
+from ttopt.problems import problem as public
 from ttopt.problems.demand import read_demand
 from ttopt.problems.doubts import doubts
 from ttopt.problems.given import Frame, Given
@@ -60,7 +61,7 @@ _TIMETABLE_FILES: WeakKeyDictionary[Timetable, Path] = WeakKeyDictionary()
 
 def load(
     path: str | PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None
-) -> Problem:
+) -> public.Problem:
     """Read a problem file and its tables. With no path, the bundled Yizhuang example.
 
     `overrides` maps `table.key` to a value. Text is read as `--set` reads it, and None takes
@@ -70,7 +71,9 @@ def load(
     return built(read_settings(path, overrides), path)
 
 
-def built(settings: Settings, path: Path, frames: Mapping[str, Frame] | None = None) -> Problem:
+def built(
+    settings: Settings, path: Path, frames: Mapping[str, Frame] | None = None
+) -> public.Problem:
     """The problem of the settings at `path`. A table is in `frames`, or a file beside it."""
     sources = [path.absolute()] if frames is None else []
 
@@ -104,7 +107,7 @@ def built(settings: Settings, path: Path, frames: Mapping[str, Frame] | None = N
     energy, vehicle, platform = settings.energy, settings.vehicle, settings.platform
     shape = energy.a, energy.c, energy.form
     gtfs, rush_hours = settings.line.gtfs, settings.demand.rush_hours
-    problem = Problem(
+    problem = public.Problem(
         name=settings.name or path.stem,
         line=line,
         days=tuple(read_demand(find(name), line, options) for name in settings.demand.file),

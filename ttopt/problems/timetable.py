@@ -3,14 +3,13 @@
 import warnings
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ttopt.errors import InputError
 from ttopt.model.arrays import Ints
 from ttopt.model.clock import clock
-from ttopt.model.fleet import vehicles
+from ttopt.model.columns import timetable_columns
 from ttopt.model.line import DIRECTIONS, DOWN, UP, Line
 from ttopt.model.timetable import Timetable
 from ttopt.problems.given import Given, read_given
@@ -55,19 +54,6 @@ def write_timetable(path: Path, line: Line, timetable: Timetable, *, vehicle: bo
     columns = timetable_columns(line, timetable, vehicle=vehicle)
     needless = ["departure_s"] + ([] if timetable.is_short(line).any() else ["from", "to"])
     write_table(path, {name: cells for name, cells in columns.items() if name not in needless})
-
-
-def timetable_columns(line: Line, timetable: Timetable, *, vehicle: bool = True) -> dict[str, Any]:
-    """The up trips and then the down trips, each in order of time."""
-    order = np.lexsort((timetable.departure_s, timetable.direction))
-    return {
-        "direction": [DIRECTIONS[direction] for direction in timetable.direction[order]],
-        "departure": [clock(time_s, seconds=True) for time_s in timetable.departure_s[order]],
-        **({"vehicle": vehicles(line, timetable)[order]} if vehicle else {}),
-        "from": [line.stations[station] for station in timetable.first[order]],
-        "to": [line.stations[station] for station in timetable.last[order]],
-        "departure_s": timetable.departure_s[order],
-    }
 
 
 def _directions(table: Table, first: Ints, last: Ints, far: int) -> Ints:

@@ -11,6 +11,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ttopt.errors import InputError
+from ttopt.figures.breakdown import Breakdown, breakdown
+from ttopt.figures.loads import Passages
+from ttopt.figures.trains import counting_line
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.fleet import vehicles
 from ttopt.model.problem import Problem
@@ -20,9 +23,6 @@ from ttopt.runs.figures import breakdowns_of, stored_breakdowns
 from ttopt.runs.findings import findings
 from ttopt.runs.run_folder import HISTORY, PROBLEM, StoredRun, read_history, read_run, read_summary
 from ttopt.runs.summary import summary_of
-from ttopt.simulate.breakdown import Breakdown, breakdown
-from ttopt.simulate.loads import Passages
-from ttopt.simulate.trains import counting_line
 
 if TYPE_CHECKING:
     from ttopt.search.result import Result

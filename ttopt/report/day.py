@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ttopt.figures.breakdown import BIN_S
+from ttopt.figures.loads import Passages
 from ttopt.model.arrays import Floats
 from ttopt.model.energy import Space
 from ttopt.model.problem import Problem
 from ttopt.report import style
 from ttopt.report.case import Case
 from ttopt.report.style import BETWEEN, SIDES, Spec, calculated, field, layered, marks, pick
-from ttopt.simulate.breakdown import BIN_S
-from ttopt.simulate.loads import Passages
 
 
 class Link(NamedTuple):

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ttopt.errors import choice
+from ttopt.figures.breakdown import BIN_S, Breakdown
+from ttopt.figures.losses import FEWEST_RIDERS, HOUR_S, Waits
 from ttopt.model.arrays import Floats
 from ttopt.report import style
 from ttopt.report.case import Case
 from ttopt.report.style import BETWEEN, SIDES, Spec, calculated, field, marks, pick
-from ttopt.simulate.breakdown import BIN_S, Breakdown
-from ttopt.simulate.losses import FEWEST_RIDERS, HOUR_S, Waits
 
 _PANELS = [f"{way}: {side.lower()}" for way in style.WAYS for side in SIDES]
 _FEWEST = 0.5  # a cell with fewer people than this is left blank

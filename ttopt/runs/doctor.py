@@ -2,6 +2,7 @@
 
 import platform
 import time
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -26,7 +27,7 @@ def examine() -> dict[str, Any]:
     return {"torch": str(torch.__version__), "auto": auto, "devices": devices}
 
 
-def _examined(device: torch.device, problems: dict[str, Problem]) -> dict[str, Any]:
+def _examined(device: torch.device, problems: Mapping[str, Problem]) -> dict[str, Any]:
     on_cpu = device.type == "cpu"
     reason = None if on_cpu else absence(device.type) or fault(device)
     engines = [] if reason else ["auto", "torch"] if on_cpu else ["torch"]

@@ -3,16 +3,16 @@
 from pathlib import Path
 from typing import Any
 
+from ttopt.figures.breakdown import breakdown
+from ttopt.figures.loads import hourly_loads
+from ttopt.figures.trains import trains_shown
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 from ttopt.runs.figures import BANDS, LOADS, write_bands
 from ttopt.runs.observed import compare_loads
 from ttopt.runs.run_folder import check_results
 from ttopt.runs.summary import scores
-from ttopt.simulate.breakdown import breakdown
-from ttopt.simulate.loads import hourly_loads
 from ttopt.simulate.metrics import evaluate
-from ttopt.simulate.trains import trains_shown
 from ttopt.tables import write_table
 from ttopt.tables.atomic import refuse_existing
 

@@ -11,13 +11,13 @@ from zipfile import BadZipFile
 import numpy as np
 
 from ttopt import __version__
+from ttopt.figures.breakdown import Breakdown, breakdown
+from ttopt.figures.loads import hourly_loads
 from ttopt.model.bands import Band, bands
 from ttopt.model.clock import clock
 from ttopt.model.line import DIRECTIONS
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
-from ttopt.simulate.breakdown import Breakdown, breakdown
-from ttopt.simulate.loads import hourly_loads
 from ttopt.tables import write_table
 from ttopt.tables.atomic import replacing
 
@@ -34,11 +34,6 @@ def breakdowns_of(result: "Result") -> tuple[Breakdown, Breakdown]:
         problem = result.problem
         _KNOWN[result] = breakdown(problem, problem.baseline), breakdown(problem, result.timetable)
     return _KNOWN[result]
-
-
-def load_columns(problem: Problem, timetable: Timetable) -> dict[str, Any]:
-    """The columns of `loads.csv`, for any timetable."""
-    return hourly_loads(problem.line, breakdown(problem, timetable))
 
 
 def write_figures(folder: Path, result: "Result") -> None:

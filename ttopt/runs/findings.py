@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ttopt.figures.breakdown import Breakdown
+from ttopt.figures.losses import losses
+from ttopt.figures.stress import stress
+from ttopt.figures.trains import trains_shown
 from ttopt.model.line import DIRECTIONS
 from ttopt.model.problem import Problem
 from ttopt.runs.figures import bands_of
-from ttopt.simulate.breakdown import Breakdown
-from ttopt.simulate.losses import losses
-from ttopt.simulate.stress import stress
-from ttopt.simulate.trains import trains_shown
 
 Summary = Mapping[str, Any]
 SCENARIOS = {

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ttopt.errors import InputError
+from ttopt.figures.breakdown import Breakdown
+from ttopt.figures.loads import Passages
 from ttopt.model.clock import clock
 from ttopt.model.line import DIRECTIONS
 from ttopt.model.problem import Problem
 from ttopt.problems.demand import read_intervals
 from ttopt.problems.stations import station_indices
-from ttopt.simulate.breakdown import Breakdown
-from ttopt.simulate.loads import Passages
 from ttopt.tables import ReadOptions, limits, read_table
 
 COLUMNS = ("from", "to", "passengers")

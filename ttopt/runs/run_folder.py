@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ttopt.errors import InputError
+from ttopt.figures.framed import Framed
 from ttopt.inputs import input_at, protected, refuse_input
 from ttopt.model.arrays import Floats
-from ttopt.model.framed import Framed
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 from ttopt.problems.problem_copy import file_names, resolved_settings, write_problem

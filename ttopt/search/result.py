@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from ttopt.model.framed import Framed
+from ttopt.figures.framed import Framed
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 from ttopt.search.method import State

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+from ttopt.figures.breakdown import Period, breakdown
 from ttopt.model.clock import clock
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
-from ttopt.simulate.breakdown import Period, breakdown
 from ttopt.simulate.metrics import Metrics, evaluate
 from ttopt.studies import published
 from ttopt.studies.output import Row

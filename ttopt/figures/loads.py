@@ -4,10 +4,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ttopt.figures.breakdown import Breakdown
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.clock import clock
 from ttopt.model.line import DIRECTIONS, Line
-from ttopt.simulate.breakdown import Breakdown
 
 
 class Passages(NamedTuple):

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import ttopt
 from helpers import any_timetable, random_problem
+from ttopt.figures.stress import late, stress
 from ttopt.model.demand import Demand
 from ttopt.simulate.reference import Trips, arriving, costs, running, stops, totals
-from ttopt.simulate.stress import late, stress
 
 
 def mixed(seed, **options):

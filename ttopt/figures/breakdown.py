@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ttopt.figures.rush import busiest
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 from ttopt.simulate.reference import Stop, simulate
-from ttopt.simulate.rush import busiest
 
 BIN_S = 1800
 _SOMEONE = 0.01  # a smaller part of a passenger sets no longest wait

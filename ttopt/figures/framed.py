@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ttopt.figures.breakdown import breakdown
+from ttopt.figures.loads import hourly_loads
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 
@@ -22,9 +24,7 @@ class Framed:
         """The rows of `loads.csv`."""
         from pandas import DataFrame
 
-        from ttopt.runs.figures import load_columns
-
-        return DataFrame(load_columns(self.problem, self.timetable))
+        return DataFrame(hourly_loads(self.problem.line, breakdown(self.problem, self.timetable)))
 
     def history_frame(self) -> "DataFrame":
         """A row for each gain of the search."""

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ttopt.figures.breakdown import Breakdown
 from ttopt.model.arrays import Floats
 from ttopt.model.clock import clock
 from ttopt.model.line import DIRECTIONS
 from ttopt.model.problem import Problem
-from ttopt.simulate.breakdown import Breakdown
 
 HOUR_S = 3600
 FEWEST_RIDERS = 10  # in an hour, for it to count as the worst hit

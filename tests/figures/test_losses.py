@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import ttopt
+from ttopt.figures.breakdown import breakdown
+from ttopt.figures.losses import losses
+from ttopt.figures.trains import trains_shown
 from ttopt.model.demand import Demand
-from ttopt.simulate.breakdown import breakdown
-from ttopt.simulate.losses import losses
-from ttopt.simulate.trains import trains_shown
 
 MINUTES = np.arange(5 * 60 + 10, 23 * 60 + 1, 10)
 
