@@ -8,6 +8,7 @@ import pandas as pd
 from benchmarks import (
     command,
     days,
+    imported,
     methods,
     quality,
     rate,
@@ -23,6 +24,7 @@ PARTS = (
     "command",
     "torch_search",
     "short_turns",
+    "imported",
     "rules",
     "methods",
     "days",
@@ -44,6 +46,7 @@ def main() -> None:
         "command": command.measure(),
         "torch_search": torch_search.measure(options.device, options.seconds),
         "short_turns": short_turns.measure(options.device),
+        "imported": imported.measure(options.device),
         "rules": rules.measure(options.device, options.seconds),
         "methods": methods.measure(options.device, options.seconds),
         "days": days.measure(options.device),

@@ -12,11 +12,12 @@ from pymoo.operators.crossover.pntx import TwoPointCrossover
 
 import ttopt
 from benchmarks.cases import peer_for
+from ttopt.jit import one_tensor_thread
 from ttopt.rules.lattice import to_timetable
-from ttopt.search import operators
+from ttopt.rules.measures.plan import SLOT
 from ttopt.search.context import Context
+from ttopt.search.evolve import operators
 from ttopt.search.settings import SearchSettings
-from ttopt.simulate.jit import one_tensor_thread
 
 POPULATION = 100  # pymoo's default
 
@@ -30,7 +31,7 @@ def search(
     a stretch of trips) are ttopt's, so that pymoo is not held back by a poor encoding.
     """
     context, peer = Context(problem, SearchSettings(device="cpu", seed=seed)), peer_for(problem)
-    peer(context.fullest.numpy())  # compiled before the clock starts, as ttopt's kernels are
+    peer(context.feasible // SLOT)  # compiled before the clock starts, as ttopt's kernels are
 
     def members(genes: np.ndarray) -> torch.Tensor:
         return torch.from_numpy(genes.astype(np.int64))[:, None]
@@ -45,8 +46,8 @@ def search(
 
     class Project(Repair):
         def _do(self, _: Problem, genes: np.ndarray, **kwargs: object) -> np.ndarray:
-            fallback = context.fullest.expand(len(genes), -1, -1)
-            return context.feasible(members(genes), fallback)[:, 0].numpy()
+            fallback = context.moved(context.feasible // SLOT).expand(len(genes), -1, -1)
+            return operators.feasible(context, members(genes), fallback)[:, 0].numpy()
 
     with one_tensor_thread():
         began, history = time.perf_counter(), []

@@ -12,8 +12,8 @@ from torch import Tensor
 
 import ttopt
 from benchmarks.cases import peak_mb, peer_for, problems
-from ttopt.search import operators
 from ttopt.search.context import Context
+from ttopt.search.evolve import operators
 from ttopt.search.settings import SearchSettings
 from ttopt.simulate.objective import ENGINES
 
@@ -29,7 +29,9 @@ def like_a_search(problem: ttopt.Problem, size: int, up_s: np.ndarray) -> Tensor
         slots = parents = good.expand(min(4096, size - done), -1, -1)
         for _ in range(3):
             slots = operators.shift(context, slots)
-        parts.append(context.feasible(slots, parents)[:, 0] * service.step_s + service.start_s)
+        parts.append(
+            operators.feasible(context, slots, parents)[:, 0] * service.step_s + service.start_s
+        )
     return torch.cat(parts)
 
 

@@ -21,7 +21,7 @@ from ttopt.model.arrays import Floats, Ints
 from ttopt.model.arrivals import platform_arrivals
 
 CASES = {"yizhuang/crowded": (3, 9), "bengaluru-purple/short-turns": (3, 9, 13, 22, 29)}
-POPULATION, ON_TENSORS = 1024, 32
+POPULATION, ON_TENSORS = 1024, 256
 SHORT_SHARE = 0.25  # of the trips, as on Bengaluru's lines
 
 
@@ -134,7 +134,7 @@ def scoring(cost: ttopt.Evaluator, trips: Ints) -> Callable[[], torch.Tensor]:
 
 
 def measure(device: str) -> Iterator[dict[str, Any]]:
-    """Ratios are the peer's time over ours. The last two columns are multiples of our time."""
+    """Ratios are the peer's time over ours. The last three columns are multiples of our time."""
     for name, turns in CASES.items():
         if not (path := path_of(name)):
             continue
@@ -152,14 +152,20 @@ def measure(device: str) -> Iterator[dict[str, Any]]:
         tenfold = (
             scoring(ttopt.Evaluator(each, device=device), more) for each in (problem, busier)
         )
-        works = partial(peer, trips), auto, few, *tenfold
-        peer_s, auto_s, few_s, more_s, busier_s = seconds_in_turns(*works, least_s=0.5)
+        compiled = scoring(ttopt.Evaluator(problem, device=device), trips[:ON_TENSORS])
+        works = partial(peer, trips), auto, few, compiled, *tenfold
+        works += (scoring(tensors, population(problem, turns, ON_TENSORS, 10 * count)),)
+        peer_s, auto_s, few_s, compiled_s, more_s, busier_s, torch_more_s = seconds_in_turns(
+            *works, least_s=0.5
+        )
         yield {
             "case": name,
             "peer_per_s": round(POPULATION / peer_s),
             "ttopt_per_s": round(POPULATION / auto_s),
             "ratio": round(peer_s / auto_s, 2),
             "torch_per_s": round(ON_TENSORS / few_s),
+            "torch_over_compiled": round(compiled_s / few_s, 3),
+            "torch_ten_times_the_trips": round(torch_more_s / few_s, 2),
             "ten_times_the_trips": round(8 * more_s / auto_s, 2),
             "and_the_people": round(8 * busier_s / auto_s, 2),
         }

@@ -79,8 +79,10 @@ def print_run(summary: Mapping[str, Any]) -> None:
         lines += [f"The worst day costs {summary['cost']:,.0f} {unit}."] * worst
     if "cost_before_rounding" in details:
         lines.append(
-            f"The cost was {details['cost_before_rounding']:,.0f} {unit} before rounding to the "
-            f"step, and {details['cost_after_rounding']:,.0f} after."
+            f"From a start at {details['cost_at_start']:,.0f} {unit}, the descent reached "
+            f"{details['cost_before_rounding']:,.0f}. That was "
+            f"{details['cost_after_rounding']:,.0f} after rounding to the step, and "
+            f"{details['cost_after_mending']:,.0f} after mending any rules that rounding broke."
         )
     searched = (
         f"{summary['method']} on {summary['device']} scored {summary['evaluations']:,} timetables "

@@ -15,9 +15,7 @@ _OPTIONS = {
     "objective": option(str, "What to minimise.", "energy|wait", "energy"),
     "days": option(str, "Which cost, over several days.", "mean|worst", "mean"),
     "device": option(str, "auto, cpu, cuda, cuda:N or mps.", default="auto"),
-    "engine": option(
-        str, "torch uses tensor operations alone, as a GPU does.", "auto|torch", "auto"
-    ),
+    "engine": option(str, "torch scores with tensors alone, as a GPU does.", "auto|torch", "auto"),
     "seed": option(int, "Seed of the random numbers.", default="0"),
     "time_limit": option(float, "Stop a search after this long.", "SECONDS"),
     "generations": option(int, "Run this many generations, or gradient steps."),

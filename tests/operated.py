@@ -9,10 +9,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
+import ttopt
 from helpers import random_problem
 from ttopt import Timetable
 from ttopt.model.line import Timing
 from ttopt.model.service import Period
+from ttopt.search.context import Context
+from ttopt.search.settings import SearchSettings
 
 
 def operated_problem(seed, *, span=None, chance=0.3):
@@ -253,3 +256,12 @@ def _within_budgets(problem, trips):
         for a, arrives_s in zip(trips.last, trips.arrival_s(line), strict=True)
     ]
     return (csgraph.maximum_bipartite_matching(csr_array(follows)) < 0).sum() <= service.fleet
+
+
+def solvable(seed, **settings):
+    """A context for a longer day than enumeration could take."""
+    for attempt in range(seed * 100, seed * 100 + 100):
+        try:
+            return Context(operated_problem(attempt, span=40), SearchSettings(**settings))
+        except ttopt.InfeasibleError:
+            continue

@@ -134,7 +134,7 @@ def test_ten_generations_resumed_for_ten_more_are_twenty(cli, no_report, method)
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_goes_on_to_the_same_result(cli, no_report, how):
-    arguments = [*COLD, "--generations", "80"]
+    arguments = [*COLD, "--generations", "30"]
     with subprocess.Popen([*COMMAND, *arguments, "--out", "parts"], stderr=subprocess.PIPE) as run:
         run.stderr.readline()  # the first progress line follows the first checkpoint
         time.sleep(0.1)

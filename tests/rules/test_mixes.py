@@ -4,29 +4,20 @@ import numpy as np
 import pytest
 import torch
 from emulated_gpu import emulated
-from operated import every_plan, keeps_every_rule, operated_problem
+from operated import every_plan, keeps_every_rule, operated_problem, solvable
 
 import ttopt
 from helpers import departures
 from ttopt.bound.paths import closing_anywhere
 from ttopt.bound.program import Program
 from ttopt.rules.check import violations
-from ttopt.rules.lattice import Lattice, to_timetable, unstacked
-from ttopt.search import operators
-from ttopt.search.context import Context, trimmed
-from ttopt.search.seeds import drawn_path
-from ttopt.search.settings import SearchSettings
+from ttopt.rules.lattice import PAD, Lattice, unstacked
+from ttopt.rules.measures.plan import SLOT, full_trips, timetable_of
+from ttopt.search.evolve import operators
+from ttopt.search.gradient.method import STAGES
+from ttopt.search.starts import drawn_path
 
 pytestmark = pytest.mark.filterwarnings("ignore:service.max_trips")
-
-
-def solvable(seed, **settings):
-    """A context for a longer day than enumeration could take."""
-    for attempt in range(seed * 100, seed * 100 + 100):
-        try:
-            return Context(operated_problem(attempt, span=40), SearchSettings(**settings))
-        except ttopt.InfeasibleError:
-            continue
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -84,17 +75,25 @@ def test_the_integer_program_finds_the_cheapest_plan_for_any_arc_costs(seed):
 @pytest.mark.parametrize("seed", range(1, 21))
 def test_the_three_checks_agree(seed):
     context = solvable(seed, cold=True)
-    problem = context.problem
-    paths = torch.stack([context.padded(drawn_path(context, each)) for each in range(8)])
+    problem, random = context.problem, np.random.default_rng(seed)
+    paths = torch.from_numpy(np.stack([drawn_path(context, random) for _ in range(8)]) // SLOT)
     moved = operators.shift(context, operators.move_trip(context, paths)).sort().values
-    members = torch.cat([paths, moved, context.feasible(moved, paths)])
-    # With empty running, and beside the fixed trips of round trips, a search's count is cautious.
-    cautious = context.lattice.relaxed_trains is not context.lattice.trains
-    for member, kept in zip(members, context.rules.kept(members).tolist(), strict=True):
-        timetable = to_timetable(problem, trimmed(member))
-        broken = {each.rule for each in violations(problem, timetable)}
-        assert keeps_every_rule(problem, timetable) == (not broken)
-        assert kept == (not broken) or (cautious and not kept)
+    inside = ((moved >= 0) & (moved <= context.spans) | (moved == PAD)).flatten(1).all(1)
+    for member in full_trips(problem, torch.cat([paths, moved[inside]]).numpy()):
+        timetable = timetable_of(problem, member)
+        kept = not violations(problem, timetable)
+        assert keeps_every_rule(problem, timetable) == kept
+        assert context.annealer.chain(member).looked_at().faults.any() != kept
+
+
+@pytest.mark.parametrize("seed", range(21, 37))
+def test_the_gradient_search_keeps_every_rule_and_reports_each_stage(seed):
+    problem = solvable(seed).problem
+    result = ttopt.solve(problem, "gradient", cold=seed % 2 == 0, generations=5, population=3)
+    assert keeps_every_rule(problem, result.timetable)
+    stages = [result.details[name] for name in STAGES]
+    assert min(stages) > 0
+    assert result.history[-1].cost <= min(stages[0], stages[-1])
 
 
 @pytest.mark.parametrize("engine", ["auto", "torch"])

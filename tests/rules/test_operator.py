@@ -119,10 +119,9 @@ def test_conflicts_name_their_keys_and_times(service, reason):
         ttopt.solve(problem)
 
 
-@pytest.mark.parametrize("method", ["gradient", "paper-ga"])
-def test_a_method_that_cannot_keep_a_rule_names_it(tiny, method):
-    with pytest.raises(ttopt.InputError, match=f"{method} cannot keep service.hold_s"):
-        ttopt.solve(tiny(hold_s=600), method)
+def test_the_papers_ga_names_the_rule_that_it_cannot_keep(tiny):
+    with pytest.raises(ttopt.InputError, match=r"paper-ga cannot keep service\.hold_s"):
+        ttopt.solve(tiny(hold_s=600), "paper-ga")
 
 
 @pytest.mark.parametrize("service", [{}, {"tolerance_s": 300}])
@@ -153,7 +152,7 @@ def test_a_baseline_is_returned_if_only_it_keeps_the_rules(tiny):
 def test_a_bound_that_is_cut_short_stays_true(tiny, service, looks):
     problem = tiny(**service)
     context, clock = Context(problem, SearchSettings()), iter(range(10**9))
-    graph = Graph(context.kernel, context.lattice, context.trips, lambda: next(clock) >= looks)
+    graph = Graph(context.scorer, context.lattice, context.trips, lambda: next(clock) >= looks)
     assert 0 <= graph.bound <= ttopt.solve(problem, "exact", generations=2).cost
 
 

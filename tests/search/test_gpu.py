@@ -5,13 +5,16 @@ from pathlib import Path
 import pytest
 import torch
 from emulated_gpu import emulated
+from operated import solvable
+from short_trips import small_problem
 
 import ttopt
 from helpers import departures, feasible_problem
 from ttopt.search.context import Context
 from ttopt.search.ga import Ga
-from ttopt.search.gradient import Gradient
+from ttopt.search.gradient.method import Gradient
 from ttopt.search.settings import METHODS, SearchSettings
+from ttopt.search.solve import search
 
 pytestmark = pytest.mark.filterwarnings("ignore:service.max_trips")
 
@@ -47,31 +50,23 @@ def test_one_seed_gives_one_descent_to_the_last_digit(kind):
             context = Context(problem, SearchSettings(device=kind, cold=True, population=4))
             method = Gradient(context)
             state = method.begin()
-            state["logits"] += 3 * context.uniform(*state["logits"].shape)
-            ends.append(method.advance(state, 1)["exp_avg"].cpu())
+            state["waves"] = context.uniform(*state["waves"].shape)
+            ends.append(method.advance(state, 1)["slope"].cpu())
     assert torch.equal(*ends)
 
 
 def test_errors_in_the_last_digits_neither_drop_a_trip_nor_spoil_a_rounding():
     problem = ttopt.load(overrides={"service.fleet": 8})
     context = Context(problem, SearchSettings(device="cpu", cold=True, population=4))
-    method, exact = Gradient(context), context.rules.repaired
-    state = method.begin()
-    state["logits"] += 3 * context.uniform(*state["logits"].shape)
+    method = Gradient(context)
+    state = method.advance(method.begin(), 1)
     cost = method.finish(state)[1]
-
-    def rough(slots, *rest):
-        noise = 0 if torch.equal(slots, slots.floor()) else 0.01 * context.uniform(*slots.shape)
-        return exact(slots, *rest) + noise
-
-    context.rules.repaired = rough
+    state["waves"] += 1e-3 * context.uniform(*state["waves"].shape)
     assert method.finish(state)[1] == pytest.approx(cost, rel=1e-3)
-    times = method._times(state["logits"], state["runs"], state["starting"])[1]
-    rounded = method._roundings(state, slice(None))[0]
-    assert (rounded.view(-1, *times.shape) - times).abs().max() < 2  # none fell back to its start
+    assert cost["cost_before_rounding"] < cost["cost_at_start"]
 
 
-def test_a_climbing_generation_takes_hardly_more_launches_for_ten_times_the_moves():
+def test_a_generation_takes_hardly_more_launches_for_ten_times_the_moves():
     problem, launches = ttopt.load(overrides={"demand.scale": 0.1}), set()
     for population in 64, 640:
         with emulated("cuda") as gpu:
@@ -93,9 +88,43 @@ def test_a_climbing_generation_takes_hardly_more_launches_for_ten_times_the_move
     ],
     ids=["hold", "list", "period"],
 )
-def test_the_climbers_gain_under_an_operators_rules(kind, rules):
+def test_tensors_gain_under_an_operators_rules(kind, rules):
     options = {"generations": 1, "population": 64, "cold": True}
     with emulated(kind):
-        result = ttopt.solve(ttopt.load(overrides=rules), device=kind, **options)
+        result = ttopt.solve(ttopt.load(overrides=rules), device=kind, engine="torch", **options)
     assert not result.evaluation.violations
     assert result.history[-1].cost < result.history[0].cost
+
+
+@pytest.mark.parametrize("method", ["ga", "exact"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_gpu_adds_to_the_search_of_the_cpu(seed, method):
+    problem = [solvable(seed + 40).problem, small_problem(3, span=30), feasible_problem(5)][seed]
+    settings, on_cpu, beside = {"generations": 3, "population": 16, "method": method}, [], []
+    alone = search(problem, SearchSettings(device="cpu", **settings), on_cpu.append)
+    with emulated("cuda") as gpu:
+        ttopt.Evaluator(problem, device="cuda")  # the card's check
+        before = gpu.ops
+        both = search(problem, SearchSettings(device="cuda", **settings), beside.append)
+    assert gpu.ops > before
+    assert both.evaluations > alone.evaluations
+    assert beside[-1].state["first.costs"][0] == on_cpu[-1].now.cost
+    assert both.history[-1].cost <= alone.history[-1].cost
+
+
+def test_a_search_on_a_gpu_resumes_as_an_unbroken_one(cli, no_report):
+    options = "run", "--device", "cuda", "--cold", "--population", 16, "--set", "demand.scale=0.3"
+    with emulated("cuda"):
+        whole = cli(*options, "--generations", 4, "--out", "whole", "--json").json()
+        cli(*options, "--generations", 2, "--out", "parts")
+        parts = cli("run", "--resume", "--generations", 4, "--out", "parts", "--json").json()
+    assert (parts["cost"], parts["evaluations"]) == (whole["cost"], whole["evaluations"])
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("cuda", 0), ("mps", 1)])
+def test_the_gradient_search_keeps_any_rules_on_a_gpu(kind, seed):
+    problem = [solvable(33).problem, small_problem(3, "others", span=30)][seed]
+    with emulated(kind):
+        result = ttopt.solve(problem, "gradient", device=kind, generations=2, population=2)
+    assert result.device.startswith(kind)
+    assert not result.evaluation.violations

@@ -135,14 +135,14 @@ def test_the_papers_ga_keeps_a_feasible_population_of_40_for_100_generations(exa
     context = Context(example, SearchSettings(method="paper-ga"))
     method = PaperGa(context)
     state = first = method.begin()
-    assert len(first["members"].unique(dim=0)) == 40
+    assert len(first["slots"].unique(dim=0)) == 40
     for generation in range(1, 101):
-        assert not method.done(state, generation - 1, 0)
+        assert not method.done(state, generation - 1)
         state = method.advance(state, generation)
-        assert context.rules.kept(state["members"]).all()
-    assert method.done(state, 100, 0)
-    assert context.evaluations == 40 * 101
-    assert context.score(state["members"]).mean() < 0.97 * context.score(first["members"]).mean()
+        assert context.repair.kept(state["slots"]).all()
+    assert method.done(state, 100)
+    assert context.clock.evaluations == 40 * 101
+    assert context.score(state["slots"]).mean() < 0.97 * context.score(first["slots"]).mean()
 
 
 @pytest.mark.parametrize(

@@ -1,83 +1,24 @@
 """The search for short trips, against every timetable of small problems."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
 from emulated_gpu import emulated
-from short_trips import rows_of
+from short_trips import RULES, rows_of, small_problem
 
 import ttopt
 from helpers import START_S, with_service
 from ttopt import Timetable
-from ttopt.model.demand import Demand
-from ttopt.model.energy import Space
-from ttopt.model.line import Line, Timing
-from ttopt.model.service import Period, Service
 from ttopt.rules.check import violations
 from ttopt.rules.each.trips import running_s
+from ttopt.search.clock import Clock
 from ttopt.search.settings import SearchSettings
 from ttopt.search.solve import search
 from ttopt.search.turns import without_turns
 
 pytestmark = pytest.mark.filterwarnings("ignore:service.max_trips")
-RULES = "plain", "period", "fixed", "unbalanced", "others", "empty", "timed", "hold", "changes"
-
-
-def small_problem(seed, rule="plain", span=7):
-    """Four stations, of which the middle two are busiest; trains may turn at the third."""
-    rng = np.random.default_rng(seed)
-    line = Line(tuple("ABCD"), (0,) * 4, (0,) * 4, (60, 60, 120), (60, 60, 120), 0)
-    origin, destination = np.array(list(itertools.permutations(range(4), 2)) * 2).T
-    start_s = START_S + 60 * rng.integers(-2, span, len(origin))
-    crowd = rng.exponential(40, len(origin)) / np.where(np.maximum(origin, destination) < 3, 1, 8)
-    end_s = START_S + span * 60
-    service = Service(
-        *(START_S, end_s) * 2,
-        min_headway_s=120,
-        max_headway_s=360,
-        first_within_s=240,
-        max_trips=int(rng.integers(3, 5)) * span // 8 + (rule in ("fixed", "unbalanced")) + 1,
-        fleet=int(rng.integers(4, 6)),
-        directions="independent",
-        turn_stations=(2,),
-    )
-    problem = ttopt.Problem(
-        name="small",
-        line=line,
-        days=(
-            Demand(origin, destination, start_s, start_s + 300 * (span // 7), crowd * (span // 7)),
-        ),
-        service=service,
-        vehicle=Space(20, 30, 1.5, 2.6, 6.7),
-        platform=Space(30, 60, 4.5, 7.8, 20.1),
-        capacity=float(rng.integers(40, 120)),
-        stranded_min=10,
-    )
-
-    def trips(*rows):
-        way, since_s, first, last = map(np.array, zip(*rows, strict=True))
-        return Timetable(way, START_S + since_s.astype(float), first, last)
-
-    slower = tuple(Timing(way, START_S + 180, (0,) * 4, (90, 70, 150)) for way in (0, 1))
-    return {
-        "plain": problem,
-        "period": with_service(problem, periods=(Period(START_S, START_S + 180, 180, None, 0),)),
-        "fixed": replace(
-            problem, given_fixed=trips((0, 100, 1, 3), (1, 420, 3, 0), (1, 900, 3, 1))
-        ),
-        "unbalanced": replace(problem, given_fixed=trips((0, -900, 2, 3))),
-        "others": replace(problem, given_others=trips((0, 130, 2, 3), (1, 300, 1, 0))),
-        "empty": replace(problem, line=replace(line, empty_running=True)),
-        "timed": replace(
-            with_service(problem, options={"max_train_hours": 0.46}),
-            line=replace(line, timings=slower, turnaround_at_s=((2, 70),)),
-        ),
-        "hold": with_service(problem, options={"hold_s": 180}),
-        "changes": with_service(problem, options={"max_changes": 0}),
-    }[rule]
 
 
 def every_row(problem, way):
@@ -144,7 +85,7 @@ def keys(timetable):
 def test_tensors_alone_turn_trains_on_a_gpu(kind):
     problem = with_service(small_problem(3, span=30), max_trips=8)
     with emulated(kind):
-        result = ttopt.solve(problem, device=kind, generations=3, population=128)
+        result = ttopt.solve(problem, device=kind, engine="torch", generations=3, population=128)
     assert result.timetable.is_short(problem.line).any()
     assert result.cost < result.details["full_trips_cost"]
 
@@ -158,10 +99,36 @@ def test_allowing_turns_is_never_worse(method):
     assert result.lower_bound < result.cost < full.cost
 
 
-def test_a_resumed_search_ends_as_an_unbroken_one():
-    problem, settings, seen = small_problem(3, span=30), SearchSettings(generations=4), []
-    whole = search(problem, settings, seen.append)
-    assert keys(search(problem, settings, resume=seen[2]).timetable) == keys(whole.timetable)
+@pytest.mark.parametrize("engine", ["auto", "torch"])
+def test_a_search_that_is_resumed_with_a_later_end_is_an_unbroken_one(engine):
+    problem, seen = small_problem(3, span=30), []
+    settings = SearchSettings(generations=4, engine=engine, population=16)
+    search(problem, replace(settings, generations=2), seen.append)
+    whole, parts = search(problem, settings), search(problem, settings, resume=seen[-1])
+    assert (keys(parts.timetable), parts.evaluations) == (keys(whole.timetable), whole.evaluations)
+
+
+def test_under_a_time_limit_full_trips_go_as_far_as_they_would_alone(configs, monkeypatch):
+    """The clock here counts generations. Turning at the last station but one gains little."""
+    ticks = []
+    monkeypatch.setattr(Clock, "seconds_left", property(lambda _: 6 - len(ticks)))
+    problem = ttopt.load(configs / "yizhuang/crowded.toml", {"service.directions": "independent"})
+    turning = ttopt.solve(with_service(problem, turn_stations=(11,)), progress=ticks.append)
+    ticks.clear()
+    assert turning.cost <= ttopt.solve(problem, progress=ticks.append).cost
+
+
+def test_a_problem_that_only_short_trips_can_solve():
+    """Four fixed short trips go up, and the running time has no room for full ones back."""
+    problem = with_service(small_problem(3, span=60), max_trips=13, fleet=None)
+    times_s = START_S + 60.0 * np.array([9, 21, 33, 45])
+    ends = np.zeros(4, dtype=int), np.full(4, 2)
+    problem = replace(problem, given_fixed=Timetable(ends[0], times_s, *ends))
+    with pytest.raises(ttopt.InfeasibleError):
+        ttopt.solve(without_turns(problem))
+    result = ttopt.solve(problem, generations=2)
+    assert not result.evaluation.violations
+    assert "full_trips_cost" not in result.details
 
 
 def test_under_hold_s_short_trips_repeat():
@@ -171,7 +138,13 @@ def test_under_hold_s_short_trips_repeat():
     assert result.cost < result.details["full_trips_cost"]
 
 
-@pytest.mark.parametrize("method", ["gradient", "paper-ga"])
-def test_other_methods_refuse_turns(method):
+def test_the_papers_ga_refuses_turns():
     with pytest.raises(ttopt.InputError, match="turn_stations"):
-        ttopt.solve(small_problem(0), method)
+        ttopt.solve(small_problem(0), "paper-ga")
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_the_gradient_search_keeps_the_rules_with_turns(rule):
+    result = ttopt.solve(small_problem(3, rule), "gradient", generations=3, population=3)
+    assert not result.evaluation.violations
+    assert result.lower_bound <= result.cost

@@ -11,7 +11,7 @@ from torch.autograd import forward_ad
 
 import ttopt
 from helpers import any_timetable, departures, random_problem
-from ttopt.simulate import chunks
+from ttopt.simulate.tensors import chunks
 
 NAMES = "demand_scale", "vehicle_kj_per_min", "platform_kj_per_min"
 

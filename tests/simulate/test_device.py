@@ -1,5 +1,7 @@
 """Readiness for a GPU. `meta` tensors hold no data, so any wait for a value fails on them."""
 
+from dataclasses import replace
+
 import pytest
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
@@ -7,13 +9,13 @@ from torch.utils._pytree import tree_leaves
 
 import ttopt
 from helpers import any_timetable, departures, feasible_problem, random_problem
-from ttopt.search import ga, operators
 from ttopt.search.context import Context
-from ttopt.search.gradient import Gradient
+from ttopt.search.evolve import breeding, operators
+from ttopt.search.gradient.method import Gradient
 from ttopt.search.paper_ga import PaperGa
 from ttopt.search.settings import SearchSettings
-from ttopt.simulate.chunks import working_bytes
 from ttopt.simulate.device import resolve_device, resolve_dtype
+from ttopt.simulate.tensors.chunks import working_bytes
 
 needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 
@@ -74,10 +76,18 @@ def test_a_generation_stays_on_the_device(configs, method, directions):
         problem = ttopt.load(configs / "tiny/problem.toml", changes)
         context = Context(problem, SearchSettings(device="meta", population=population, cold=True))
         if method == "ga":
-            slots = operators.random_population(context, population)
-            step, arguments = ga.evolved, (context, slots, context.score(slots))
+            members = operators.members_of(
+                context, operators.random_population(context, population)
+            )
+            step, arguments = breeding.evolved, (context, members, context.cost(members))
+        elif method == "gradient":  # its starts' choices are held on the host, so they need values
+            host = Gradient(Context(problem, replace(context.settings, device="cpu")))
+            state = host.advance(host.begin(), 1)
+            state = {k: v.float() if v.is_floating_point() else v for k, v in state.items()}
+            step = Gradient(context).advance
+            arguments = step(state, 2), 3
         else:
-            searcher = (PaperGa if method == "paper-ga" else Gradient)(context)
+            searcher = PaperGa(context)
             step, arguments = searcher.advance, (searcher.begin(), 1)
         with Operations() as operations:
             step(*arguments)

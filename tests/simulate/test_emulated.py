@@ -147,6 +147,22 @@ def test_doctor_times_each_usable_device(cli, monkeypatch, broken):
     assert "no kernel image" in cuda["reason"] if broken else cuda["timetables_per_s"]["torch"]
 
 
+def test_doctor_finds_a_gpu_that_scores_but_cannot_search(cli, monkeypatch):
+    monkeypatch.setattr("ttopt.runs.doctor.POPULATION", 8)
+    with emulated("mps") as gpu:
+        computed = gpu._computed
+
+        def without_random_numbers(func, name, *rest):
+            if name == "rand":
+                raise NotImplementedError("rand is not implemented for this device")
+            return computed(func, name, *rest)
+
+        monkeypatch.setattr(gpu, "_computed", without_random_numbers)
+        mps = cli("doctor", "--json").json()["devices"][-1]
+    assert not mps["usable"]
+    assert "failed a generation of ga: rand is not implemented" in mps["reason"]
+
+
 @pytest.mark.skipif(os.name == "nt", reason="the stand-in for nvidia-smi is a shell script")
 def test_doctor_explains_an_nvidia_card_with_a_cpu_only_torch(cli, monkeypatch, tmp_path):
     program = tmp_path / "nvidia-smi"

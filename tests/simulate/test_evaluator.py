@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import ttopt
 from helpers import any_timetable, departures, random_problem
-from ttopt.simulate import chunks, crowds, pairs, scan
+from ttopt.simulate.tensors import chunks, crowds, pairs, scan
 
 seeds = st.integers(0, 10**6)
 objectives = st.sampled_from(["energy", "wait"])
@@ -133,10 +133,10 @@ def test_the_table_alone_scores_trains_with_room(seed, objective):
     torch.testing.assert_close(found, expected)
 
 
-def test_the_torch_engine_calls_no_kernel(crowded, monkeypatch):
+def test_the_torch_engine_never_scores_with_the_compiled_simulator(crowded, monkeypatch):
     problem, up_s = crowded
     expected = ttopt.Evaluator(problem)(up_s.long())
-    monkeypatch.delattr("ttopt.simulate.evaluator.Fused")
+    monkeypatch.delattr("ttopt.simulate.compiled.scorer.Scorer.score")
     torch.testing.assert_close(ttopt.Evaluator(problem, engine="torch")(up_s.long()), expected)
 
 
@@ -189,17 +189,17 @@ def test_chunks_and_blocks_change_neither_costs_nor_gradients(monkeypatch, days)
 
 
 def test_chunks_are_halved_until_they_fit(monkeypatch):
-    problem, sizes, forward = random_problem(1), [], scan.Scan.__call__
+    problem, sizes, forward = random_problem(1), [], scan.Scan.calm
     times = departures([any_timetable(problem, i) for i in range(16)], torch.float64)
     expected = ttopt.Evaluator(problem)(times)
 
-    def small_device(self, rows):
+    def small_device(self, rows, *rest):
         sizes.append(len(rows.lane) // (2 * len(problem.days)))
         if sizes[-1] > 5:
             raise torch.OutOfMemoryError("CUDA out of memory")
-        return forward(self, rows)
+        return forward(self, rows, *rest)
 
-    monkeypatch.setattr(scan.Scan, "__call__", small_device)
+    monkeypatch.setattr(scan.Scan, "calm", small_device)
     torch.testing.assert_close(ttopt.Evaluator(problem)(times), expected)
     assert sizes == [16, 8, 4, 4, 4, 4]
 

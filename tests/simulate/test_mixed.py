@@ -8,22 +8,25 @@ from short_trips import any_trips, beside_given_trips, rows_of
 
 import ttopt
 from helpers import random_problem
-from ttopt.simulate.fused import Fused
+from ttopt.model.patterns import patterns_in_use
+from ttopt.simulate.compiled.scorer import Scorer
+from ttopt.simulate.compiled.train import UNKNOWN
 from ttopt.simulate.grid import Grid
-from ttopt.simulate.kernel import OVERFLOWS
 from ttopt.simulate.objective import Objective
 from ttopt.simulate.reference import simulate
 
 seeds = st.integers(0, 10**6)
 
 
-def kernel(problem, objective, cell_s=60):
-    return Fused(problem, Grid.of(problem, cell_s), Objective.of(problem, objective, "mean"))
+def scorer_for(problem, objective, cell_s=60):
+    return Scorer(problem, Grid.of(problem, cell_s), Objective.of(problem, objective, "mean"))
 
 
-def scored(fused, timetable, with_ends=True):
+def scored(scorer, timetable, with_ends=True):
     times_s, ends = rows_of([timetable])
-    costs, off_grid = fused.score(times_s.astype(np.int64), ends if with_ends else None)
+    used = patterns_in_use(scorer.problem)
+    used[timetable.direction, timetable.first, timetable.last] = True
+    costs, off_grid = scorer.score(times_s.astype(np.int64), *[ends, used] * with_ends)
     assert not off_grid.any()
     return costs.mean()
 
@@ -34,7 +37,7 @@ def test_waiting_with_short_trips_is_exact_when_demand_changes_on_the_grid(seed,
     problem = beside_given_trips(problem, seed) if beside else problem
     timetable = any_trips(problem, seed).joined(problem.fixed)
     expected = ttopt.evaluate(problem, timetable).cost("wait")
-    assert scored(kernel(problem, "wait"), timetable) == pytest.approx(expected)
+    assert scored(scorer_for(problem, "wait"), timetable) == pytest.approx(expected)
 
 
 @given(seeds, st.booleans())
@@ -43,7 +46,9 @@ def test_energy_beside_given_trips_converges_to_the_reference(seed, short):
     planned = any_trips(problem, seed, short=short)
     planned = planned.take(~planned.among(problem.fixed))
     expected = ttopt.evaluate(problem, planned.joined(problem.fixed)).cost()
-    assert scored(kernel(problem, "energy", 5), planned, short) == pytest.approx(expected, rel=2e-4)
+    assert scored(scorer_for(problem, "energy", 5), planned, short) == pytest.approx(
+        expected, rel=2e-4
+    )
 
 
 @given(seeds)
@@ -52,7 +57,7 @@ def test_full_trips_beside_other_routes_alone(seed):
     problem = replace(problem, given_fixed=None)
     timetable = any_trips(problem, seed, short=False)
     expected = ttopt.evaluate(problem, timetable).cost("wait")
-    assert scored(kernel(problem, "wait"), timetable, False) == pytest.approx(expected)
+    assert scored(scorer_for(problem, "wait"), timetable, False) == pytest.approx(expected)
 
 
 @given(seeds)
@@ -65,8 +70,8 @@ def test_pair_costs_never_exceed_the_reference_and_mark_every_full_train(seed):
         vehicle=replace(problem.vehicle, form="eq3"),
         platform=replace(problem.platform, form="eq3"),
     )
-    tables, step_s = kernel(problem, "energy").tables, problem.service.step_s
-    paths = [np.arange(span, 0, -2)[::-1] for span in tables.spans]
+    tables, step_s = scorer_for(problem, "energy"), problem.service.step_s
+    paths = [np.arange(span, 0, -2)[::-1] for span in tables.grid.spans]
     times_s = [
         start_s + p * step_s for (start_s, _), p in zip(problem.service.windows, paths, strict=True)
     ]
@@ -74,7 +79,7 @@ def test_pair_costs_never_exceed_the_reference_and_mark_every_full_train(seed):
     pairs = [tables.pairs[way, path, np.diff(path, prepend=0)] for way, path in enumerate(paths)]
     for way in range(2):
         left_behind = simulate(problem, timetable, 0, way).left_behind.sum()
-        assert (pairs[way] == OVERFLOWS).any() == (left_behind > 1e-6)
+        assert (pairs[way] == UNKNOWN).any() == (left_behind > 1e-6)
     if (pairs := np.concatenate(pairs)).min() >= 0:
         expected = ttopt.evaluate(problem, timetable).cost()
         assert 0.98 * expected <= pairs.sum() <= expected * (1 + 1e-7)
@@ -82,9 +87,9 @@ def test_pair_costs_never_exceed_the_reference_and_mark_every_full_train(seed):
 
 def test_a_pair_table_that_is_not_filled_gives_the_same_scores():
     problem = random_problem(3, independent=True)
-    timetable, whole = any_trips(problem, 3, short=False), kernel(problem, "energy")
-    fused = Fused(problem, Grid.of(problem, 60), whole.objective, fill=False)
-    assert not fused.fill(late=lambda: True)
-    assert scored(fused, timetable, False) == pytest.approx(scored(whole, timetable, False))
-    assert fused.fill()
-    assert (fused.tables.pairs == whole.tables.pairs).all()
+    timetable, whole = any_trips(problem, 3, short=False), scorer_for(problem, "energy")
+    scorer = Scorer(problem, Grid.of(problem, 60), whole.objective, fill=False)
+    assert not scorer.fill(late=lambda: True)
+    assert scored(scorer, timetable, False) == pytest.approx(scored(whole, timetable, False))
+    assert scorer.fill()
+    assert (scorer.pairs == whole.pairs).all()

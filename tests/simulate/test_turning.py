@@ -1,5 +1,7 @@
 """The evaluator with each trip's own ends, on both engines."""
 
+from dataclasses import replace
+
 import pytest
 import torch
 from emulated_gpu import emulated
@@ -41,6 +43,36 @@ def test_energy_converges_to_the_reference_with_the_fixed_trips_added(seed, shor
     assert found.item() == pytest.approx(expected, rel=2e-4)
 
 
+@given(seeds, st.sampled_from(["energy", "wait"]), st.booleans(), st.sampled_from([0.1, 0.4, 1]))
+def test_every_path_agrees_on_any_mix_of_patterns_and_roles(seed, objective, short, scale):
+    """Light demand leaves most of a day to the pair table, and heavy demand none of it."""
+    problem = random_problem(seed, on_grid=True, independent=True, max_headway_s=1200)
+    problem = beside_given_trips(replace(problem, demand_scale=scale), seed)
+    timetables = [any_trips(problem, seed + i, short=short, most=30) for i in range(5)]
+    timetables[0] = timetables[0].joined(problem.fixed)
+    timetables[1] = timetables[1].joined(problem.fixed).joined(problem.fixed)
+    times_s, ends = population(timetables, whole=True)
+    whole = [each.joined(problem.fixed.take(~problem.fixed.among(each))) for each in timetables]
+    expected = [ttopt.evaluate(problem, each).cost(objective) for each in whole]
+    expected = pytest.approx(expected, rel=1e-9 if objective == "wait" else 2e-4)
+    for options in {}, {"engine": "torch"}, {"dense": True}:
+        cost = ttopt.Evaluator(problem, objective, cell_s=10, **options)
+        assert cost(times_s, ends).tolist() == expected
+        assert cost(times_s.double(), ends).tolist() == expected
+
+
+@settings(max_examples=15)
+@given(seeds)
+def test_the_sparse_scan_finds_the_gradient_that_the_dense_one_does(seed):
+    problem = beside_given_trips(random_problem(seed, on_grid=True, independent=True), seed)
+    times_s, ends = population([any_trips(problem, seed + i, whole=False) for i in range(3)])
+    own, plain = (
+        torch.autograd.grad(cost(times_s.requires_grad_(), ends).sum(), times_s)[0]
+        for cost in (ttopt.Evaluator(problem, dense=dense) for dense in (False, True))
+    )
+    torch.testing.assert_close(own, plain, rtol=1e-4, atol=1e-4)
+
+
 @settings(max_examples=5)
 @given(seeds)
 def test_gradients_match_finite_differences(seed):
@@ -52,12 +84,13 @@ def test_gradients_match_finite_differences(seed):
 
 
 @pytest.mark.parametrize("kind", ["cuda", "mps"])
-def test_a_gpu_gives_the_same_costs_and_one_gradient_with_two_waits(kind):
+@pytest.mark.parametrize("dense", [True, None])
+def test_a_gpu_gives_the_same_costs_and_one_gradient_and_a_dense_scan_hardly_waits(kind, dense):
     problem = beside_given_trips(random_problem(4, independent=True), 4)
     times_s, ends = population([any_trips(problem, i, whole=False, most=5) for i in range(3)])
     expected, gradients = ttopt.Evaluator(problem)(times_s, ends), []
     with emulated(kind) as gpu:
-        cost = ttopt.Evaluator(problem, device=kind)
+        cost = ttopt.Evaluator(problem, device=kind, dense=dense)
         times_s, ends = times_s.float().to(kind).requires_grad_(), ends.to(kind)
         for _ in range(2):
             before = gpu.syncs
@@ -65,7 +98,7 @@ def test_a_gpu_gives_the_same_costs_and_one_gradient_with_two_waits(kind):
             gradient = torch.autograd.grad(found.sum(), times_s)[0]
             waits = gpu.syncs - before
             gradients.append(gradient.tolist())
-        assert waits <= 2
+        assert waits <= 2 or not dense
         assert found.tolist() == pytest.approx(expected.tolist(), rel=1e-4)
     assert gradients[0] == gradients[1]
 

@@ -53,5 +53,5 @@ def test_bad_input_is_explained_once_and_writes_nothing(compare, bad, message):
 def test_methods_that_cannot_keep_a_rule_are_left_out(cli, configs):
     problem = configs / "tiny/problem.toml", "--set", "service.hold_s=600"
     summary = cli("compare", *problem, "--seeds", 1, "--warm", "--time-limit", 1, "--json").json()
-    assert [run["method"] for run in summary["runs"]] == ["ga", "exact"]
-    assert "Left out: paper-ga and gradient, which cannot keep service.hold_s." in summary["notes"]
+    assert [run["method"] for run in summary["runs"]] == ["ga", "gradient", "exact"]
+    assert "Left out: paper-ga, which cannot keep service.hold_s." in summary["notes"]

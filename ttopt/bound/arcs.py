@@ -7,16 +7,19 @@ for the ride that they take later.
 
 import numpy as np
 
+from ttopt.jit import compiled
 from ttopt.model.arrays import Bools, Floats
 from ttopt.model.energy import Space
-from ttopt.simulate.jit import compiled
-from ttopt.simulate.kernel import Tables, excess, queue_cost, run_train
+from ttopt.simulate.compiled.track import Track
+from ttopt.simulate.compiled.train import crowding
+from ttopt.simulate.curve import excess
 
 
 @compiled
 def fill_arcs(
-    t: Tables,
+    t: Track,
     lane: int,
+    run_min: Floats,
     weight: float,
     capacity: float,
     kink: float,
@@ -37,25 +40,26 @@ def fill_arcs(
     is the least that missing this train costs one person. `kink` is the drop in the
     platform curve's slope at its free places.
     """
-    arrived, area, run_min = t.arrived[lane], t.area[lane], t.run_min[lane % 2]
+    arrived, area, mean = t.arrived[lane], t.area[lane], t.mean[lane]
+    points, minutes = t.points[lane % 2], t.minutes[lane % 2]
     for slot in range(low, high):
         for gap in range(min(arcs.shape[1], slot + 1)):
             if not usable[slot, gap]:
                 continue
-            before, now = (slot - gap) * t.per_step, slot * t.per_step
+            before, now = points[slot - gap], points[slot]
             common, worst = 0.0, -t.capacity
             for here in range(len(run_min)):
                 gone = arrived[before, here]
-                queue_min = (
-                    area[now, here] - area[before, here] - gone * (now - before) * t.cell_min
-                )
-                crowding = queue_cost(t.platform, t.mean[lane], here, before, now, gone)
+                queue_min = area[now, here] - area[before, here]
+                queue_min -= gone * (minutes[now] - minutes[before])
+                common += crowding(t.platform, mean, minutes, here, before, now, gone)
                 if kink and arrived[now, here] - gone > t.platform.free:
                     cell = before
                     while arrived[cell + 1, here] - gone <= t.platform.free:
                         cell += 1
-                    crowding -= kink * (arrived[cell + 1, here] - arrived[cell, here]) / 4
-                common += t.platform.a0 * queue_min + crowding * t.cell_min
+                    cell_min = minutes[cell + 1] - minutes[cell]
+                    common -= kink * (arrived[cell + 1, here] - arrived[cell, here]) / 4 * cell_min
+                common += t.platform.a0 * queue_min
                 fresh = t.load[lane, now, here] - t.load[lane, before, here]
                 worst = max(worst, fresh - t.capacity)
                 for level in range(len(levels)):
@@ -80,21 +84,6 @@ def limit_falls(tolls: Floats, most: float, falls: Floats) -> None:
                 drop = max(tolls[slot, link] - tolls[slot + 1, link], 0.0)
                 tolls[slot, link] -= drop * (1 - most / fall)
         falls[slot] = min(fall, most)
-
-
-@compiled
-def fill_closing(
-    t: Tables, lane: int, closes: Bools, closing: Floats, backlog: Floats, load: Floats
-) -> None:
-    """What the rest of the day costs after a last trip in each slot, which left nobody behind."""
-    span = t.spans[lane % 2]
-    for slot in range(span):
-        if closes[slot]:
-            cost, behind = run_train(t, lane, slot, span, 0.0, backlog, load)
-            closing[slot] = cost + behind * t.stranded
-            for row in range(len(backlog)):
-                for column in range(backlog.shape[1]):
-                    backlog[row, column] = 0.0
 
 
 def load_at_slope(vehicle: Space, slope: Floats) -> Floats:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ttopt.bound.paths import FAR
+from ttopt.jit import compiled
 from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.rules.lattice import Lattice
-from ttopt.simulate.jit import compiled
 
 
 class Blocks(NamedTuple):

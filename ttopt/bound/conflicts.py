@@ -72,8 +72,8 @@ def over_budget(lattice: Lattice, sparsest: Ints, proven: bool) -> InfeasibleErr
     """The error for when paths exist, but none within the fleet and the other budgets."""
     problem = lattice.problem
     broken = violations(problem, to_timetable(problem, sparsest))
-    out = lattice.relaxed_trains.out(unstacked(sparsest))
-    busiest = int(np.searchsorted(lattice.relaxed_trains.take[0], out[0].argmax()))
+    out = lattice.trains.out(unstacked(sparsest))
+    busiest = int(np.searchsorted(lattice.trains.take[0], out[0].argmax()))
     keys = _keys(
         lattice, 0, [min(busiest, lattice.spans[0])], set(BUDGETS) - {each.rule for each in broken}
     )

@@ -28,7 +28,7 @@ class Prices:
 
 class Dual:
     def __init__(self, lattice: Lattice, trips: int) -> None:
-        self.lattice, self.trips, self.trains = lattice, trips, lattice.relaxed_trains
+        self.lattice, self.trips, self.trains = lattice, trips, lattice.trains
         self._fewer = np.array(lattice.fewer)
 
     def unpriced(self) -> Prices:

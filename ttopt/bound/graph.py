@@ -12,7 +12,7 @@ from ttopt.bound.pricing import Layered, OutOfTime, Pricing, Tolled
 from ttopt.bound.simple import Shared, Straight
 from ttopt.model.arrays import Floats, Ints
 from ttopt.rules.lattice import Lattice
-from ttopt.simulate.fused import Fused
+from ttopt.simulate.compiled.scorer import Scorer
 
 WORK = 1e8  # arcs visited while raising one set of prices
 TOLERANCE = 1e-6
@@ -24,10 +24,10 @@ def meets(cost: float, bound: float) -> bool:
 
 class Graph:
     def __init__(
-        self, kernel: Fused, lattice: Lattice, trips: int, late: Callable[[], bool]
+        self, scorer: Scorer, lattice: Lattice, trips: int, late: Callable[[], bool]
     ) -> None:
         """`late` cuts the work short. The bounds are then weaker, and still true."""
-        self._kernel, self._lattice, self._trips, self._late = kernel, lattice, trips, late
+        self._scorer, self._lattice, self._trips, self._late = scorer, lattice, trips, late
         self._dual = Dual(lattice, trips)
         # The arcs that one search of the paths visits. Each lies in several blocks.
         blocks = 1 + lattice.limits.hold * trips // lattice.slots
@@ -37,7 +37,7 @@ class Graph:
             lattice.reach.ends[:, 2], lattice.spans
         )
         # The worst day costs at least any one day: take the dearest that there is time for.
-        choices = np.eye(days) if kernel.objective.worst_day else np.full((1, days), 1 / days)
+        choices = np.eye(days) if scorer.objective.worst_day else np.full((1, days), 1 / days)
         tables = (
             (each, self._priced(each)) for i, each in enumerate(choices) if not (i and late())
         )
@@ -88,7 +88,7 @@ class Graph:
             for table in self.pricing.overflowing(self.paths, deeply=self.path_overflows):
                 found.append(self._raised(table, self.prices, enough)[0])
         if not found:
-            straight = Straight(self._kernel, self._lattice, self._weights, self.alone)
+            straight = Straight(self._scorer, self._lattice, self._weights, self.alone)
             tables = straight.overflowing(self.paths, deeply=False)
             found = [self._raised(table, self.prices, enough)[0] for table in tables]
         return max(found, default=0.0)
@@ -105,10 +105,10 @@ class Graph:
     def _priced(self, weights: Floats) -> Pricing:
         try:
             if self.alone:
-                return Tolled(self._kernel, self._lattice, weights, self._late)
-            return Shared(self._kernel, self._lattice, weights, self._late)
+                return Tolled(self._scorer, self._lattice, weights, self._late)
+            return Shared(self._scorer, self._lattice, weights, self._late)
         except OutOfTime:
-            return Straight(self._kernel, self._lattice, weights, self.alone)
+            return Straight(self._scorer, self._lattice, weights, self.alone)
 
     def _raised(self, table: Layered, prices: Prices, enough: float) -> tuple[float, Prices]:
         def oracle(by_slot: Floats) -> tuple[float, list[Ints]]:

@@ -7,9 +7,9 @@ k to 2k − 1, and so any band is some blocks in a row. With no hold, a block is
 import numpy as np
 from numpy.typing import NDArray
 
+from ttopt.jit import compiled
 from ttopt.model.arrays import Floats, Ints
 from ttopt.rules.lattice import Lattice, Limits, Reach
-from ttopt.simulate.jit import compiled
 
 FAR = 1e300
 BLOCK = 1 << 24  # a block is stored as its gap + BLOCK × its number of gaps

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from ttopt.bound.arcs import fill_arcs, limit_falls, load_at_slope
 from ttopt.bound.paths import closing_anywhere
+from ttopt.jit import in_parallel
 from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.rules.lattice import Lattice
-from ttopt.simulate.fused import Fused
-from ttopt.simulate.jit import in_parallel
+from ttopt.simulate.compiled.scorer import Scorer
 
 # In trainloads. The first ceiling is "never yet overflowed", the second "has, but is clear now".
 CEILINGS = np.array([0, 0, *np.arange(1, 13) / 8, *np.arange(4, 13) / 2, 1e9])
@@ -62,16 +62,16 @@ class Tolled(Pricing):
     """For a line that only the row's own trains serve."""
 
     def __init__(
-        self, kernel: Fused, lattice: Lattice, weights: Floats, late: Callable[[], bool]
+        self, scorer: Scorer, lattice: Lattice, weights: Floats, late: Callable[[], bool]
     ) -> None:
         """`weights` [days] add up to 1."""
         self._late, self.closing = late, closing_anywhere(lattice)
-        self._tables, self._objective, self._lattice = kernel.tables, kernel.objective, lattice
+        self._track, self._objective, self._lattice = scorer.track, scorer.objective, lattice
+        self._run_min, self._step_min = scorer.run_min, lattice.problem.service.step_s / 60
+        self._load = scorer.track.load[:, :: scorer.grid.per_step]  # [lanes, slots, links]
         self._weights = {lane: w for lane, w in enumerate(weights.repeat(2).tolist()) if w}
         _, self._slots, self._width = lattice.usable.shape
-        free = {
-            lane: np.zeros((self._slots, kernel.tables.load.shape[2])) for lane in self._weights
-        }
+        free = {lane: np.zeros((self._slots, scorer.track.load.shape[2])) for lane in self._weights}
         arcs, self._overload, _ = self._filled(np.zeros(1), NO_LIMIT, free)
         self.uncapped = arcs[..., 0]  # with a wait for each passenger above the limit
         self.roomy = self._overload <= 1e-7
@@ -84,7 +84,7 @@ class Tolled(Pricing):
 
     def _by_ceiling(self, paths: list[Ints]) -> Layered:
         """For the timetables that overflow, tracking the most that can be waiting."""
-        few, capacity = self.uncapped.size > MANY_ARCS, self._tables.capacity
+        few, capacity = self.uncapped.size > MANY_ARCS, self._track.capacity
         ceilings = (FEW_CEILINGS if few else CEILINGS) * capacity
         moves = np.searchsorted(ceilings, ceilings + self._overload[..., None] - 1e-7)
         moves = moves.clip(1, len(ceilings) - 1).astype(np.int8)
@@ -95,7 +95,7 @@ class Tolled(Pricing):
 
     def _by_floor(self, paths: list[Ints]) -> Layered:
         """For all timetables, tracking the least that must be waiting for the busiest link."""
-        t, rows = self._tables, self._lattice.rows
+        t, rows = self._track, self._lattice.rows
         arcs, _, delays = self._filled(CEILINGS[-1:] * t.capacity, t.capacity, self._tolls(paths))
         floors, now = FLOORS * t.capacity, np.arange(self._slots)
         before = (now[:, None] - np.arange(self._width)).clip(min=0)
@@ -105,7 +105,7 @@ class Tolled(Pricing):
         )
         for row in range(rows):
             lanes = [lane for lane in self._weights if lane % rows == row]
-            wanted = t.load[lanes, :: t.per_step]  # [lanes, slots, links]
+            wanted = self._load[lanes]
             lane, link = _busiest(wanted, paths[row], t.capacity)
             fresh = wanted[lane, now, link][:, None] - wanted[lane[:, None], before, link[:, None]]
             carried = (lane[before] == lane[:, None]) & (link[before] == link[:, None])
@@ -120,14 +120,14 @@ class Tolled(Pricing):
 
     def _tolls(self, paths: list[Ints]) -> dict[int, Floats]:
         """What one more rider costs on the paths' trains: [slot, link] for each lane."""
-        t, vehicle, tolls = self._tables, self._objective.vehicle, {}
+        t, vehicle, tolls = self._track, self._objective.vehicle, {}
         for lane in self._weights:
-            run_min, path = t.run_min[lane % 2], paths[lane % self._lattice.rows]
+            run_min, path = self._run_min[lane % 2], paths[lane % self._lattice.rows]
             # Someone stranded never rides, so the last tolls may not exceed the stranding charge.
             last = min(vehicle.least_slope, t.stranded / run_min.sum())
             slopes = np.full((self._slots, len(run_min)), float(last))
             if vehicle.form == "eq3":
-                loads = np.diff(t.load[lane, path * t.per_step], axis=0, prepend=0)
+                loads = np.diff(self._load[lane, path], axis=0, prepend=0)
                 for link, slope in enumerate(vehicle.slope(loads.clip(max=t.capacity)).T):
                     slopes[: path[-1], link] = np.interp(np.arange(path[-1]), path, slope)
             tolls[lane] = slopes * run_min
@@ -137,22 +137,22 @@ class Tolled(Pricing):
         self, ceilings: Floats, capacity: float, tolls: dict[int, Floats]
     ) -> tuple[Floats, Floats, dict[int, Floats]]:
         """The arcs, each arc's overload, and each lane's least cost of missing a train."""
-        t, platform, lattice = self._tables, self._objective.platform, self._lattice
+        t, platform, lattice = self._track, self._objective.platform, self._lattice
         arcs = np.zeros((lattice.rows, self._slots, self._width, len(ceilings)))
         overload, slot, delays = np.full(arcs.shape[:3], -np.inf), np.arange(self._slots), {}
-        waiting = platform.least_slope * t.per_step * t.cell_min  # one person, one step
+        waiting = platform.least_slope * self._step_min  # one person, one step
         kink = float(platform.a0) if platform.form == "eq4" else 0.0
         for lane, weight in self._weights.items():
             row, toll, falls = lane % lattice.rows, tolls[lane], np.zeros(self._slots)
             span = lattice.spans[row]
             limit_falls(toll, waiting, falls)
-            ideal = load_at_slope(self._objective.vehicle, toll / t.run_min[lane % 2])
+            ideal = load_at_slope(self._objective.vehicle, toll / self._run_min[lane % 2])
             spare = np.concatenate([[0], (waiting - falls[:span]).cumsum()])
             delay = spare.take(slot + lattice.min_gap, mode="clip") - spare.take(slot, mode="clip")
             delay[span] = t.stranded - toll[span].sum()
             delays[lane] = delay
             terms = weight, capacity, kink, ceilings, toll, ideal, delay, arcs[row], overload[row]
-            fill = partial(fill_arcs, t, lane, *terms, lattice.usable[row])
+            fill = partial(fill_arcs, t, lane, self._run_min[lane % 2], *terms, lattice.usable[row])
             piece = max(PIECE // (self._width * (len(ceilings) + self._width // 50)), 2)
             for low in range(0, span + 1, piece):
                 if self._late():

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ttopt.model.arrays import Floats, Ints
-from ttopt.model.problem import Problem
+from ttopt.model.patterns import stops
 from ttopt.rules.draft import widest_gap
 from ttopt.rules.each.trips import running_s
-from ttopt.rules.each.turns import stops
-from ttopt.simulate.objective import Objective
-from ttopt.simulate.track import Track, on_clock
+from ttopt.simulate.compiled.scorer import Scorer
+from ttopt.simulate.grid import given_trips
 
 PRICES = 12  # tried at once
 ROUNDS = 3
@@ -32,16 +31,15 @@ class Section(NamedTuple):
     relief: float  # the most that one more train takes off the cost of riding
 
 
-def sections_bound(
-    problem: Problem, track: Track, objective: Objective, late: Callable[[], bool]
-) -> float:
+def sections_bound(scorer: Scorer, late: Callable[[], bool]) -> float:
     """A cost that no timetable that keeps the rules undercuts, however its trips turn."""
+    problem = scorer.problem
     line, service = problem.line, problem.service
     pair_s = sum(route.trip_s for route in line.routes)
     spare_s = service.max_trips * pair_s - running_s(line, problem.fixed)
     headways_s = [service.min_headway_s, *(p.min_headway_s for p in service.periods)]
     gaps_min = min(filter(None, headways_s)) / 60, widest_gap(problem) * service.step_s / 60
-    (up_kj, up), (down_kj, down) = (_sections(problem, track, objective, way) for way in (0, 1))
+    (up_kj, up), (down_kj, down) = (_sections(scorer, way) for way in (0, 1))
     everything = sum(each.area[-1] + each.relief * service.max_trips for each in up + down)
     prices = np.append(0, np.geomspace(1e-6, 1, PRICES - 1) * everything / max(spare_s, 1))
     best = 0.0
@@ -56,15 +54,11 @@ def sections_bound(
     return float(best)
 
 
-def _sections(
-    problem: Problem, track: Track, objective: Objective, direction: int
-) -> tuple[float, list[Section]]:
+def _sections(scorer: Scorer, direction: int) -> tuple[float, list[Section]]:
     """A direction's cost of riding before any train's relief, and its sections."""
-    route, vehicle, run_min = (
-        problem.line.routes[direction],
-        objective.vehicle,
-        track.run_min[direction],
-    )
+    problem, track, objective = scorer.problem, scorer.track, scorer.objective
+    route, vehicle = problem.line.routes[direction], objective.vehicle
+    run_min = scorer.run_min[direction]
     arrived, area, load = (
         table[direction::2].mean(0) for table in (track.arrived, track.area, track.load)
     )
@@ -77,7 +71,7 @@ def _sections(
         relief = np.zeros_like(relief)
     start_s, end_s = problem.service.windows[direction]
     slots = track.points[direction, : (end_s - start_s) // problem.service.step_s + 1]
-    since_s, first, last = on_clock(problem, problem.fixed.joined(problem.others), direction)
+    _, since_s, first, last = given_trips(problem, direction)
     minutes, sections = track.minutes[direction], []
     for near, far in pairwise(np.sort(route.position(stops(problem)))):
         passing = np.searchsorted(minutes, since_s[(first < far) & (last > near)] / 60 - 1e-9)

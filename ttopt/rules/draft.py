@@ -99,8 +99,7 @@ class Draft:
         self.max_trips = slots  # of the first row
         self.fewer: tuple[int, ...] = (0,) * self.rows  # each row's trips fewer than the first's
         self.fleet: int | None = None
-        self.max_changes, self.seen_s = np.full(2, NEVER), np.zeros((2, slots), dtype=np.int64)
-        self.extras_seen_s = np.full((2, len(problem.extras) + 1), NEVER)
+        self.max_changes = np.full(2, NEVER)
         self.running_s, self.spare_s = np.zeros((self.rows, slots), dtype=np.int64), 0
 
     def directions(self) -> Iterator[tuple[int, int, Floats]]:

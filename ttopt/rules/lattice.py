@@ -1,11 +1,11 @@
-"""The rules in whole steps: the one form that the repair, the local searches and the bound read.
+"""The rules in whole steps: the one form that the searches and the bound read.
 
 A *slot* is a departure counted in steps since its window opened. A timetable is one *row* of
 slots for round trips, and two (up, down) for independent directions. A row with fewer trips than
 its array holds ends in `PAD`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -17,7 +17,7 @@ from ttopt.model.timetable import Timetable
 from ttopt.rules.check import rules_of
 from ttopt.rules.draft import Draft
 from ttopt.rules.plain import Plain
-from ttopt.rules.trains import Movements, Trains
+from ttopt.rules.trains import Trains
 
 PAD = 1 << 22  # later than any slot, and exact in float32
 
@@ -30,26 +30,17 @@ class Limits(NamedTuple):
     opens: Bools  # [row, slot] may be the first trip's
     closes: Bools  # [row, slot] may be the last trip's
     hold: int  # the steps that each band but the last must last
-    max_changes: Ints  # [direction] in the gaps between these times:
-    seen_s: Ints  # [direction, slot]
-    extras_seen_s: Ints  # [direction, any] in order, and then NEVER
+    max_changes: Ints  # [direction]
     running_s: Ints  # [row, slot], which over all trips may add up to `spare_s`
     spare_s: int
 
 
 class Reach(NamedTuple):
-    """The limits near each slot [row, slot], for pushing trips. `Limits` has the last word."""
+    """The ranges within which the `Limits` allow anything."""
 
-    shortest: Ints  # gaps to the next trip
+    shortest: Ints  # [row, slot] the gap to the next trip
     longest: Ints
-    shortest_before: Ints  # gaps from the trip before
-    longest_before: Ints
-    later: Ints  # the first slot from this one on that a trip may take, or the last of all
-    earlier: Ints
-    lag_out: Ints  # the steps until this trip's train can leave in the other row
-    lag_in: Ints  # the steps since this trip's train left in the other row, at the least
-    out: Ints  # the trains that fixed movements have out of this terminal
-    ends: Ints  # [row, 4] the range of the first trip, and of the last
+    ends: Ints  # [row, 4] the first trip, and the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +52,6 @@ class Lattice:
     max_trips: int  # of the longest row
     fewer: tuple[int, ...]  # the trips that each row has fewer than the longest
     fleet: int
-    trains: Trains
     plain: Plain | None  # the same rules as a few numbers, if they are alike all day
 
     @classmethod
@@ -83,16 +73,8 @@ class Lattice:
             max_trips,
             tuple(each - longest for each in draft.fewer),
             fleet,
-            Trains.at_terminals(problem, slots, fleet, problem.baseline),
             plain,
         )
-
-    def around(self, slots: Ints) -> Self:
-        """The same rules, with the empty runs that these slots need."""
-        if not self.problem.line.empty_running:
-            return self
-        like = to_timetable(self.problem, slots)
-        return replace(self, trains=Trains.at_terminals(self.problem, self.slots, self.fleet, like))
 
     @property
     def rows(self) -> int:
@@ -115,6 +97,12 @@ class Lattice:
     def max_gap(self) -> int:
         return self.plain.max_gap if self.plain else int(self._gaps[-1])
 
+    @cached_property
+    def listed(self) -> bool:
+        """Whether the gaps of planned trips come from a list, and not from a range."""
+        planned = (self.limits.allowed & ~self.limits.free).any((0, 1))
+        return bool((np.diff(np.flatnonzero(planned)) > 1).any())
+
     @property
     def first(self) -> int:
         """The latest slot of a first trip."""
@@ -126,12 +114,8 @@ class Lattice:
         return self.plain.least_trips if self.plain else max(self.fewer) + 1
 
     @cached_property
-    def relaxed_trains(self) -> Trains:
-        """A count that refuses no timetable that keeps the fleet rule."""
-        problem = self.problem
-        if problem.line.empty_running or (self.rows == 1 and len(problem.extras)):
-            return Trains.pooled(problem, self.slots, self.fleet)
-        return self.trains
+    def trains(self) -> Trains:
+        return Trains.of(self.problem, self.slots, self.fleet)
 
     @cached_property
     def usable(self) -> Bools:
@@ -142,30 +126,16 @@ class Lattice:
 
     @cached_property
     def reach(self) -> Reach:
-        limits, slot = self.limits, np.arange(self.slots)
-        shape = limits.opens.shape
-        gaps = [np.full(shape, gap) for gap in (self.min_gap, self.max_gap) * 2]
-        takes = np.ones(shape, dtype=np.bool_)
+        limits, gap = self.limits, np.arange(self.limits.allowed.shape[2])
+        gaps = [np.full(limits.opens.shape, each) for each in (self.min_gap, self.max_gap)]
         if not self.plain:
-            gap = np.arange(limits.allowed.shape[2])
             padded = np.pad(limits.allowed, ((0, 0), (0, len(gap)), (0, 0)))
-            onward = padded[:, slot[:, None] + gap, gap]
-            for index, table in (0, onward), (2, limits.allowed):
-                some = table.any(2)
-                gaps[index][some], gaps[index + 1][some] = (end[some] for end in _range(table))
-            takes = (onward.any(2) | limits.closes) & (limits.allowed.any(2) | limits.opens)
-        later = np.minimum.accumulate(np.where(takes, slot, slot[-1])[:, ::-1], 1)[:, ::-1]
-        earlier = np.maximum.accumulate(np.where(takes, slot, 0), 1)
-        own = Movements.of_slots(self.problem, self.slots)
-        # With one row, the train that comes back from the down trip leaves on an up trip.
-        since_s = (own.ready_s - own.leaves_s[::-1])[-self.rows :]
-        lag_out = np.ceil(since_s / self.problem.service.step_s).astype(np.int64)
-        lag_in = np.stack([lag[(slot - lag).clip(0, slot[-1])] for lag in lag_out[::-1]])
-        out = np.pad(self.trains.base, ((0, 0), (0, 1))).ravel()[self.trains.take]
+            onward = padded[:, np.arange(self.slots)[:, None] + gap, gap]
+            gaps = [
+                np.where(onward.any(2), *each) for each in zip(_range(onward), gaps, strict=True)
+            ]
         ends = np.stack([*_range(limits.opens), *_range(limits.closes)], 1)
-        return Reach(
-            *map(np.ascontiguousarray, (*gaps, later, earlier, lag_out, lag_in, out, ends))
-        )
+        return Reach(*map(np.ascontiguousarray, (*gaps, ends)))
 
 
 def varying_keys(problem: Problem) -> list[str]:

@@ -1,14 +1,12 @@
-"""The fleet rule as a search counts it: stocks of trains, which trips draw on and return to."""
+"""The fleet rule as the bound prices it: stocks of trains, which trips draw on and return to."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ttopt.model.arrays import Floats, Ints
-from ttopt.model.fleet import predecessors
 from ttopt.model.line import DOWN, UP
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
@@ -56,29 +54,21 @@ class Trains:
     fleet: int  # less those that fixed movements need elsewhere
 
     @classmethod
-    def at_terminals(cls, problem: Problem, slots: int, fleet: int, like: Timetable) -> Self:
-        """A pool for each row. Whatever keeps this count keeps the rule.
-
-        Trains run empty only where and when they would in the timetable `like`.
-        """
-        own = Movements.of_slots(problem, slots)
-        if problem.service.round_trip:
+    def of(cls, problem: Problem, slots: int, fleet: int) -> Self:
+        """A count that refuses no timetable that keeps the rule: mostly a pool for each row."""
+        own, fixed = Movements.of_slots(problem, slots), Movements.of(problem, problem.extras)
+        round_trip = problem.service.round_trip
+        if problem.line.empty_running or (round_trip and len(problem.extras)):
+            # One pool, as if trains could be anywhere at once.
+            own, fixed = (x._replace(first=x.first * 0, last=x.last * 0) for x in (own, fixed))
+            return cls._of(own, fixed, own.first[:1, 0], fleet)
+        if round_trip:
             own = Movements(own.first[:1], own.leaves_s[:1], own.last[1:], own.ready_s[1:])
-        fixed = Movements.of(problem, problem.extras).joined(_empty_runs(problem, like))
         terminals = own.first[:, 0]
         for station in np.setdiff1d(fixed.first, terminals):
             times_s = fixed.leaves_s[fixed.first == station]
             fleet -= max(int(_out(fixed, station, times_s).max()), 0)
         return cls._of(own, fixed, terminals, fleet)
-
-    @classmethod
-    def pooled(cls, problem: Problem, slots: int, fleet: int) -> Self:
-        """One pool, as if trains could be anywhere at once. Whatever keeps the rule keeps this."""
-        own, fixed = (
-            each._replace(first=each.first * 0, last=each.last * 0)
-            for each in (Movements.of_slots(problem, slots), Movements.of(problem, problem.extras))
-        )
-        return cls._of(own, fixed, own.first[:1, 0], fleet)
 
     @classmethod
     def _of(cls, own: Movements, fixed: Movements, stations: Ints, fleet: int) -> Self:
@@ -99,21 +89,6 @@ class Trains:
                 )
             base[pool] = np.pad(_out(fixed, here, times_s), (0, cells - len(times_s)), "edge")
         return cls(take, give, base, fleet)
-
-    @cached_property
-    def probes(self) -> Ints:
-        """[pools, any]: the cells at which the fixed movements take trains, padded with never."""
-        rises = np.diff(self.base, prepend=0) > 0
-        cells = np.sort(np.where(rises, np.arange(rises.shape[1]), rises.shape[1]))
-        most = rises.sum(1).max()
-        return np.pad(cells[:, :most], ((0, 0), (0, 1)), constant_values=rises.shape[1])
-
-    def placed(self, paths: list[Ints]) -> Ints:
-        """The fleet split among the pools, so that each is as short of trains, or as rich."""
-        needed = self.out(paths).max(1).clip(min=0)
-        spare = self.fleet - needed.sum()
-        placed: Ints = needed + (spare + np.arange(len(needed))) // len(needed)
-        return placed
 
     def out(self, paths: list[Ints]) -> Ints:
         """The trains out of each pool at each cell, when each row runs these slots."""
@@ -136,16 +111,3 @@ def _out(fixed: Movements, station: int, times_s: Floats) -> Ints:
         np.sort(fixed.ready_s[fixed.last == station]),
     )
     return np.searchsorted(left, times_s, "right") - np.searchsorted(came, times_s, "right")
-
-
-def _empty_runs(problem: Problem, like: Timetable) -> Movements:
-    """A run to a terminal leaves as early as it can, and any other as late."""
-    line = problem.line
-    like = like.take(line.empty_running & (~like.is_short(line) | like.among(problem.fixed)))
-    before = predecessors(line, like) if len(like) else like.first
-    later = np.flatnonzero((before >= 0) & (like.last[before] != like.first))
-    first, last = like.last[before[later]], like.first[later]
-    run_s = line.empty_run_s[first, last]
-    inside = last % (len(line.stations) - 1) > 0
-    leaves_s = np.where(inside, like.departure_s[later] - run_s, like.ready_s(line)[before[later]])
-    return Movements(first, leaves_s, last, leaves_s + run_s)

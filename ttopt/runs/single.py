@@ -79,7 +79,7 @@ def resume(
                 f"The run in {folder} has {name} {was}, and cannot go on with {now}. "
                 "Resume it as it was, or start again with --force."
             )
-    return _run(problem, settings, folder, watch, saved.snapshot, lambda: None)
+    return _run(problem, settings, folder, watch, saved.snapshot_for(problem), lambda: None)
 
 
 def _run(

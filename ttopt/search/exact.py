@@ -3,14 +3,13 @@
 import math
 from typing import Any
 
-import torch
-
 from ttopt.bound.graph import meets
 from ttopt.bound.program import Program, Solution
+from ttopt.model.arrays import Ints
 from ttopt.rules.lattice import stacked
-from ttopt.search.ga import Ga, joined
-from ttopt.search.method import State
-from ttopt.search.witness import keeps_rules
+from ttopt.rules.measures.plan import full_trips
+from ttopt.search.ga import Ga
+from ttopt.search.method import State, numbers
 
 ARCS_A_SECOND = 1e6  # that the integer program is built from, at the least
 
@@ -23,18 +22,15 @@ class Exact(Ga):
     """
 
     def advance(self, state: State, generation: int) -> State:
-        if generation > 1:
+        if "roomy_bound" in state:
             return super().advance(state, generation)
-        found, slots, costs = self._without_overflow(), state["slots"], state["costs"]
+        found = self._without_overflow()
         if found.slots is not None:
-            slots, costs = joined(
-                self.context, slots, costs, self.context.padded(found.slots)[None]
-            )
-        roomy_bound = torch.tensor(found.bound, dtype=torch.float64)
-        return {"slots": slots, "costs": costs, "roomy_bound": roomy_bound}
+            state = self.offered(state, self.context.moved(self._member(found.slots)))
+        return state | numbers(roomy_bound=found.bound)
 
-    def done(self, state: State, generation: int, stalled: int) -> str | None:
-        return super().done(state, generation, stalled) if generation else None
+    def done(self, state: State, generation: int) -> str | None:
+        return super().done(state, generation) if "roomy_bound" in state else None
 
     def proven(self, state: State) -> float:
         graph = self.context.graph
@@ -48,18 +44,24 @@ class Exact(Ga):
             "bound_without_overflow": roomy if 0 < roomy < math.inf else None,
         }
 
+    def _member(self, slots: Ints) -> Ints:
+        return self.context.member(full_trips(self.context.problem, slots))
+
     def _without_overflow(self) -> Solution:
         context, graph = self.context, self.context.graph
         lattice, path, pricing = context.lattice, stacked(graph.paths), graph.pricing
         if (
             not graph.path_overflows
             and meets(graph.path_cost, graph.without_overflow)
-            and keeps_rules(lattice, path)
+            and context.keeps_rules(self._member(path))
         ):
             return Solution(path, graph.without_overflow)
-        if not pricing.knows_loads or context.seconds_left < lattice.usable.size / ARCS_A_SECOND:
+        if (
+            not pricing.knows_loads
+            or context.clock.seconds_left < lattice.usable.size / ARCS_A_SECOND
+        ):
             return Solution(None, 0.0)
         terms = pricing.uncapped, pricing.closing, pricing.roomy, graph.charged()
-        found = Program(lattice, context.trips, *terms).solved(context.seconds_left * 0.7)
-        usable = found.slots is not None and keeps_rules(lattice, found.slots)
+        found = Program(lattice, context.trips, *terms).solved(context.clock.seconds_left * 0.7)
+        usable = found.slots is not None and context.keeps_rules(self._member(found.slots))
         return found if usable else Solution(None, found.bound)

@@ -1,88 +1,207 @@
-"""The default search: an elitist genetic algorithm, with a local search on its best members.
+"""The default search: an elitist genetic algorithm, whose members the annealer's chains improve.
 
-That is the compiled annealer on the CPU, or the climbers where only tensors may be used.
+A chain cools in *cycles* of some generations. Each begins from a member or from a new path, at a
+heat of its own, and the best that it meets joins the population. The cycles' lengths follow Luby's
+sequence (1, 1, 2, 1, 1, 2, 4, ...), and never the limits, so a resumed run is an unbroken one.
 """
 
+import math
+
+import numpy as np
 import torch
 from torch import Tensor
 
-from ttopt.search import climb, operators
+from ttopt.model.arrays import Floats, Ints
+from ttopt.search.anneal.chain import Chain
+from ttopt.search.anneal.loop import SIMULATE, Schedule
 from ttopt.search.batches import scored
-from ttopt.search.context import Context
-from ttopt.search.method import Method, State
-from ttopt.search.polish import polished
-from ttopt.search.seeds import warm_starts
+from ttopt.search.evolve import operators
+from ttopt.search.evolve.breeding import evolved
+from ttopt.search.method import Method, State, numbers
+from ttopt.search.starts import drawn_path, warm_starts
 
-POPULATION = 128
-ANNEAL_EVERY = 10  # generations
-PATIENCE = 200  # generations without a gain
-BREED_EVERY = 5  # generations, when climbing
-MOVES_IN_VAIN, LEAST_PATIENCE = 30_000, 15  # when climbing: moves and generations without a gain
+POPULATION, ELITE = 128, 16  # under plain rules, and under any others
+LENGTHS = 1, 4  # the generations of each chain's shortest cycle. Two chains, whatever the cores
+TRIPS_A_GENERATION = 18  # of a cycle where trips may be short, and much more is to be chosen
+MOVES_PER_TRIP, MOST_MOVES = 100, 30_000  # of a chain in a generation
+FEWEST_MOVES, FEWEST_WITH_TURNS = 1_000, 5_000
+STEPS = 8  # batches in a generation, with tensors alone
+# In nudges: the ranges of a cycle's first temperature, its last temperature, and the first fines.
+HEATS, TURNS_HEATS, BANDS_HOT, COLD, FIRST_FINE = (1, 100), (8, 14), 2000, 0.05, 30.0
+CARRIED_FINE = 1e4  # at the most
+BROKEN, PACE, REFUND = 0.5, 1e-3, 0.8  # see Schedule. The pace is that of a cycle of one generation
+STRICTNESSES = 0.3, 50.0  # their range: a small fleet is best passed through, a large one kept
+SETTLING = 0.25  # the end of a cycle, in which the rules come to be kept all the time
+FROM_BEST, FROM_PATH = 0.5, 0.25  # the chances of a cycle's starts; the rest are any members
+SAME_TRIPS = 0.7  # the chance that a cycle keeps its number of trips, which fines would wear down
+SMALL_GAIN = 2e-5  # a search that gains no more has stalled, after as long again as it has gained
+PATIENCE, PATIENT_CYCLES = (30, 60), 4  # the range of that in generations; and its least in cycles
+CYCLE, AGE, HEAT, COUNTED, STRICTNESS = range(5)
 
 
 class Ga(Method):
     never_worse = True
-
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        usual = climb.moves_for(context.device) if context.tensors_only else POPULATION
-        self._size = context.settings.population or usual
-        climbing = min(max(-(-MOVES_IN_VAIN // self._size), LEAST_PATIENCE), PATIENCE)
-        self._patience = climbing if context.tensors_only else PATIENCE
+    steps = STEPS
 
     def begin(self) -> State:
         context = self.context
+        context.reseed(0)
         starts = warm_starts(context)
+        kept = [bool(context.repair) or context.keeps_rules(member) for member in starts]
+        known = np.stack(
+            [*(m for m, keeps in zip(starts, kept, strict=True) if keeps), context.feasible]
+        )
+        size = context.settings.population or POPULATION
 
         def members(part: slice) -> Tensor:
-            drawn = operators.random_population(context, part.stop - part.start)
-            return drawn if part.start else torch.cat([*starts, drawn])
+            drawn = operators.members_of(
+                context, operators.random_population(context, part.stop - part.start)
+            )
+            return drawn if part.start else torch.cat([context.moved(known[:-1]), drawn])
 
-        size = min(self._size, POPULATION) if context.tensors_only else self._size
-        slots, costs = operators.survivors(*scored(context, self._size, members), size)
-        return {"slots": slots, "costs": costs}
+        if context.repair:
+            found = scored(context, size, members)
+        else:
+            size, own = min(size, ELITE), context.moved(known)
+            again = torch.arange(max(size, len(own)), device=context.device) % len(own)
+            found = own[again], context.cost(own)[again]
+        members_, costs = operators.survivors(*found, size)
+        pending = np.stack([*starts, context.feasible])[~np.array([*kept, True])]
+        return numbers(generation=0, gain=math.inf, gain_at=0) | {
+            "members": members_,
+            "costs": costs,
+            "pending": torch.from_numpy(
+                pending
+            ),  # starts that break a budget, for the first cycles
+            "cycles": torch.zeros(len(LENGTHS), 5, dtype=torch.float64),
+        }
 
     def advance(self, state: State, generation: int) -> State:
-        step = self._climbing if self.context.tensors_only else self._annealing
-        return step(state, generation)
+        context, generation = self.context, int(state["generation"]) + 1  # its own
+        random, state = context.reseed(generation), state | numbers(generation=generation)
+        population = (state[name].to(context.device) for name in ("members", "costs"))
+        state = self._with(state, *evolved(context, *population))
+        state = self._annealed(state, random)
+        if (cost := float(state["costs"][0])) * (1 + SMALL_GAIN) < state["gain"]:
+            state |= numbers(gain=cost, gain_at=generation)
+        return state
 
-    def done(self, state: State, generation: int, stalled: int) -> str | None:
+    def done(self, state: State, generation: int) -> str | None:
         if self.reached(state):
             return "bound"
-        return "stall" if stalled >= self._patience else None
+        patience = max(
+            np.clip(float(state["gain_at"]), *PATIENCE), PATIENT_CYCLES * self._lengths[0]
+        )
+        return "stall" if state["generation"] - state["gain_at"] >= patience else None
 
-    def _annealing(self, state: State, generation: int) -> State:
-        slots, costs = evolved(self.context, state["slots"], state["costs"])
-        if generation % ANNEAL_EVERY == 1:
-            slots, costs = joined(self.context, slots, costs, polished(self.context, slots))
-        return state | {"slots": slots, "costs": costs}
+    def offered(self, state: State, member: Tensor) -> State:
+        return self._joined(state, member.to(self.context.device)[None])
 
-    def _climbing(self, state: State, generation: int) -> State:
-        slots, costs = state["slots"], state["costs"]
-        state = climb.climbers(slots, costs, self._size) | state  # those in the state go on
-        state |= climb.climbed(self.context, state, self._size)
-        everyone = torch.cat([slots, state["climbers"]]), torch.cat([costs, state["climber_costs"]])
-        slots, costs = operators.survivors(*everyone, len(slots))
-        if generation % BREED_EVERY == 0:
-            slots, costs = evolved(self.context, slots, costs)
-        return state | {"slots": slots, "costs": costs}
+    @property
+    def _lengths(self) -> tuple[int, ...]:
+        if not self.context.turns:
+            return LENGTHS
+        return (math.ceil(2 * self.context.trips / TRIPS_A_GENERATION),) * len(LENGTHS)
+
+    def _annealed(self, state: State, random: np.random.Generator) -> State:
+        context, annealer, cycles = (
+            self.context,
+            self.context.annealer,
+            state["cycles"].numpy().copy(),
+        )
+        nudge, pending = context.nudge(float(state["costs"][0])), list(state["pending"].numpy())
+        best, chains, schedules = (
+            annealer.chain(state["members"][0].cpu().numpy()).looked_at(),
+            [],
+            [],
+        )
+        for index, (cycle, shortest) in enumerate(zip(cycles, self._lengths, strict=True)):
+            length, seed = shortest * _luby(int(cycle[CYCLE]) + 1), int(random.integers(2**62))
+            if cycle[AGE]:
+                chain = Chain(
+                    annealer, state["plans"][index].numpy(), state["fines"][index].numpy(), seed
+                )
+            else:
+                start = pending.pop(0) if pending else self._start(state, random)
+                # In a few batches fines cannot adjust from afar, so there they are carried over.
+                carried = (
+                    state["fines"][index].numpy() if context.tensors_only and cycle[CYCLE] else 0
+                )
+                fines = np.clip(carried, FIRST_FINE * nudge, CARRIED_FINE * nudge)
+                chain = annealer.chain(start, fines, seed)
+                cycle[HEAT:] = self._drawn(int(cycle[CYCLE]), random)
+            chains.append(chain.like(best))
+            schedules.append(self._schedule(cycle, length, nudge))
+            cycle[CYCLE], cycle[AGE] = (
+                cycle[CYCLE] + (cycle[AGE] + 1) // length,
+                (cycle[AGE] + 1) % length,
+            )
+        context.anneal(chains, schedules, self.steps)
+        if found := [chain.best for chain in chains if chain.best is not None]:
+            state = self._joined(state, context.moved(np.stack(found)))
+        return state | {
+            "pending": state["pending"][len(state["pending"]) - len(pending) :],
+            "cycles": torch.from_numpy(cycles),
+            "plans": torch.from_numpy(np.stack([chain.plan for chain in chains])),
+            "fines": torch.from_numpy(np.stack([chain.walk.fines for chain in chains])),
+        }
+
+    def _drawn(self, cycle: int, random: np.random.Generator) -> tuple[float, bool, float]:
+        """A new cycle's heat, whether it keeps its number of trips, and its strictness."""
+        context = self.context
+        cool, hot = TURNS_HEATS if context.turns else HEATS
+        hot = BANDS_HOT if context.lattice.limits.hold else hot
+        counted = not context.turns and (not cycle or random.random() < SAME_TRIPS)
+        heat, strictness = np.exp(random.uniform(*np.log([(cool, hot), STRICTNESSES]).T))
+        return heat, counted, strictness
+
+    def _schedule(self, cycle: Floats, length: int, nudge: float) -> Schedule:
+        """The next generation of a cycle."""
+        context, begun, ended = self.context, cycle[AGE] / length, (cycle[AGE] + 1) / length
+        fewest = FEWEST_WITH_TURNS if context.turns else FEWEST_MOVES
+        moves = min(max(MOVES_PER_TRIP * context.lattice.rows * context.trips, fewest), MOST_MOVES)
+        hot, cold = (
+            nudge * cycle[HEAT] * (COLD / cycle[HEAT]) ** share for share in (begun, ended)
+        )
+        broken = BROKEN * min((1 - (begun + ended) / 2) / SETTLING, 1)
+        refund, counted = REFUND * (ended <= 1 - SETTLING / 2), bool(cycle[COUNTED])
+        return Schedule(
+            SIMULATE,
+            moves,
+            hot,
+            cold,
+            broken,
+            PACE / length,
+            refund,
+            cycle[STRICTNESS],
+            same_trips=counted,
+        )
+
+    def _start(self, state: State, random: np.random.Generator) -> Ints:
+        """Where rules vary over the day, small moves do not reach every timetable; paths do."""
+        context, kind, members = self.context, random.random(), state["members"]
+        if kind > 1 - FROM_PATH and not (context.repair or context.turns or context.tensors_only):
+            return drawn_path(context, random)
+        member: Ints = (
+            members[0 if kind < FROM_BEST else random.integers(len(members))].cpu().numpy()
+        )
+        return member
+
+    def _joined(self, state: State, new: Tensor) -> State:
+        members, costs = (state[name].to(self.context.device) for name in ("members", "costs"))
+        everyone = torch.cat([members, new]), torch.cat([costs, self.context.cost(new)])
+        return self._with(state, *operators.survivors(*everyone, len(members)))
+
+    def _with(self, state: State, members: Tensor, costs: Tensor) -> State:
+        """The rules' own check has the last word on a new best member."""
+        context = self.context
+        leads = not context.repair and float(costs[0]) < float(state["costs"][0])
+        if leads and not context.keeps_rules(members[0].cpu().numpy()):
+            return state
+        return state | {"members": members, "costs": costs}
 
 
-def evolved(context: Context, slots: Tensor, costs: Tensor) -> tuple[Tensor, Tensor]:
-    """One generation of a population that is sorted by cost, wholly on the device."""
-    first, second = (operators.tournament(context, len(slots)) for _ in range(2))
-
-    def bred(part: slice) -> Tensor:
-        parents = slots[first[part]]
-        children = operators.crossover(context, parents, slots[second[part]])
-        for mutation in operators.move_trip, operators.smooth, operators.shift:
-            children = mutation(context, children)
-        return context.feasible(children, parents)
-
-    new, new_costs = scored(context, len(slots), bred)
-    return operators.survivors(torch.cat([slots, new]), torch.cat([costs, new_costs]), len(slots))
-
-
-def joined(context: Context, slots: Tensor, costs: Tensor, new: Tensor) -> tuple[Tensor, Tensor]:
-    everyone = torch.cat([slots, new]), torch.cat([costs, context.score(new)])
-    return operators.survivors(*everyone, len(slots))
+def _luby(place: int) -> int:
+    while place + 1 != 1 << place.bit_length():
+        place -= (1 << place.bit_length() - 1) - 1
+    return (place + 1) // 2

@@ -3,16 +3,15 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
+import torch
 from torch import Tensor
 
 from ttopt.model.timetable import Timetable
-from ttopt.rules.lattice import to_timetable
-from ttopt.search.context import Context, trimmed
+from ttopt.rules.measures.plan import timetable_of
+from ttopt.search.context import Context
 
-SMALL_GAIN = 2e-5  # a search that gains less than this share has stalled
-
-# All that a method must remember, so that a checkpoint can restore it. It holds "costs"
-# [members], with the best timetable so far first, and usually "slots" [members, rows, trips].
+# All that a method must remember, so that a checkpoint can restore it. It holds "members" and their
+# "costs", with the best timetable so far first. A restored state is on the CPU.
 State = dict[str, Tensor]
 
 
@@ -31,8 +30,15 @@ class Method(ABC):
         """The state after this generation, counted from 1. The old state is left as it is."""
 
     @abstractmethod
-    def done(self, state: State, generation: int, stalled: int) -> str | None:
+    def done(self, state: State, generation: int) -> str | None:
         """Why to stop, when the caller has set no number of generations."""
+
+    def offered(self, state: State, member: Tensor) -> State:
+        """With another search's member, which keeps the rules, as the best if it is."""
+        members, costs = (state[name].to(self.context.device) for name in ("members", "costs"))
+        member = member.to(self.context.device)[None]
+        costs, best = torch.cat([costs[:1], self.context.cost(member)]).min(0, keepdim=True)
+        return state | {"members": torch.cat([members[:1], member])[best], "costs": costs}
 
     def finish(self, state: State) -> tuple[State, dict[str, Any]]:
         """The final state, and what else the method has to report."""
@@ -40,12 +46,18 @@ class Method(ABC):
 
     def timetable(self, state: State) -> Timetable:
         """The best so far."""
-        return to_timetable(self.context.problem, trimmed(state["slots"][0]))
+        return timetable_of(self.context.problem, state["members"][0].cpu().numpy())
 
     def reached(self, state: State) -> bool:
         """Whether the best so far is at the bound."""
-        return self.context.reaches(state["slots"][0], float(state["costs"][0]), self.proven(state))
+        return self.context.reaches(
+            state["members"][0], float(state["costs"][0]), self.proven(state)
+        )
 
     def proven(self, state: State) -> float:
         """A cost that no timetable undercuts."""
-        return self.context.graph.bound
+        return self.context.bound
+
+
+def numbers(**values: float) -> State:
+    return {name: torch.tensor(float(value), dtype=torch.float64) for name, value in values.items()}

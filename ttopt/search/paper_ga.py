@@ -5,10 +5,12 @@ from torch import Tensor
 
 from ttopt.errors import InputError
 from ttopt.rules.lattice import PAD
+from ttopt.rules.measures.plan import SLOT
 from ttopt.search.batches import scored
 from ttopt.search.context import Context
+from ttopt.search.evolve import operators
 from ttopt.search.method import Method, State
-from ttopt.search.seeds import given_start
+from ttopt.search.starts import given_start
 
 POPULATION = 40  # Table 5
 CROSSOVER, MUTATION = 0.98, 0.15  # Table 5
@@ -30,6 +32,7 @@ class PaperGa(Method):
     def begin(self) -> State:
         """§5.2: each headway is drawn between its limits; then the rules are restored."""
         context, lattice = self.context, self.context.lattice
+        context.reseed(0)
         size = context.settings.population or POPULATION
         choices = lattice.max_gap - lattice.min_gap + 1
         gaps = lattice.min_gap + (context.uniform(size, 1, context.trips) * choices).long()
@@ -37,12 +40,17 @@ class PaperGa(Method):
         # A day that ends early drops its spare trips; one that would end late is squeezed.
         stretch = (lattice.spans[0] / drawn[..., -1:]).clamp(min=1)
         drawn = torch.where(drawn - gaps < lattice.spans[0], (drawn * stretch).long(), PAD)
-        members = context.feasible(drawn, context.fullest.expand(size, -1, -1))
-        members = torch.cat([*(start[:1] for start in given_start(context)), members])[:size]
-        return self._ranked({"slots": members[:0], "costs": context.uniform(0)}, members)
+        like, given = context.moved(context.feasible // SLOT), given_start(context)[:1]
+        slots = operators.feasible(context, drawn, like.expand(size, -1, -1))
+        slots = torch.cat([*(context.moved(start[None] // SLOT) for start in given), slots])[:size]
+        return self._ranked({"members": slots[:0], "costs": context.uniform(0)}, slots)
 
     def advance(self, state: State, generation: int) -> State:
-        context, ranked = self.context, state["members"]
+        context, repair = self.context, self.context.repair
+        assert repair
+        context.reseed(generation)
+        state = {name: value.to(context.device) for name, value in state.items()}
+        ranked = state["slots"]
         size, genes = len(ranked), context.lattice.spans[0] + 1
         gene = torch.arange(genes, device=context.device)
 
@@ -61,19 +69,19 @@ class PaperGa(Method):
 
         # A child that breaks a rule is deleted, and its parent keeps the place.
         children = torch.where(bits, gene, PAD).sort().values[:, None, : context.trips]
-        alive = context.rules.kept(children) & (bits.sum(1) <= context.trips)
+        alive = repair.kept(children) & (bits.sum(1) <= context.trips)
         return self._ranked(state, torch.where(alive[:, None, None], children, parents)[:size])
 
-    def done(self, state: State, generation: int, stalled: int) -> str | None:
+    def done(self, state: State, generation: int) -> str | None:
         return "generations" if generation >= GENERATIONS else None
 
-    def _ranked(self, state: State, members: Tensor) -> State:
+    def _ranked(self, state: State, slots: Tensor) -> State:
+        members = operators.members_of(self.context, slots)
         members, costs = scored(self.context, len(members), members.__getitem__)
         costs, order = costs.sort(stable=True)
-        members = members[order]
         best, place = torch.cat([state["costs"], costs[:1]]).min(0, keepdim=True)
-        slots = torch.cat([state["slots"], members[:1]])[place]
-        return {"slots": slots, "costs": best, "members": members}
+        members = torch.cat([state["members"], members[order[:1]]])[place]
+        return {"members": members, "costs": best, "slots": slots[order]}
 
 
 def _bits(slots: Tensor, genes: int) -> Tensor:

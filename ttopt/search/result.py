@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from torch import Tensor
-
 from ttopt.figures.framed import Framed
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
@@ -27,9 +25,9 @@ class Snapshot:
     """A search between two generations: all that it needs to go on to the same result."""
 
     state: State
-    random: Tensor
     now: Progress
     history: tuple[Progress, ...]  # each gain
+    best: Timetable | None = None  # in place of a state that is of an earlier release
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,7 +9,7 @@ from ttopt.model.timetable import Timetable
 from ttopt.simulate.objective import DAYS, ENGINES, OBJECTIVES
 
 METHODS = ("ga", "paper-ga", "gradient", "exact")
-PLAIN_ONLY = ("gradient", "paper-ga")  # they keep only rules that are alike all day
+PLAIN_ONLY = ("paper-ga",)  # it keeps only rules that are alike all day
 MAX_POPULATION = 1_000_000
 # Settings are stored as JSON, so NumPy's numbers and torch's devices become Python's own types.
 _KINDS = {"device": str, "cold": bool, "time_limit": float}

@@ -3,26 +3,30 @@
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 
 import torch
 
 from ttopt.bound.graph import meets
 from ttopt.errors import InfeasibleError, InputError
+from ttopt.jit import one_tensor_thread
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 from ttopt.rules.lattice import varying_keys
+from ttopt.rules.measures.plan import rows_of
 from ttopt.rules.plain import unusable_trips
+from ttopt.search.clock import Clock
 from ttopt.search.context import Context
 from ttopt.search.exact import Exact
 from ttopt.search.ga import Ga
-from ttopt.search.gradient import Gradient
-from ttopt.search.method import SMALL_GAIN, Method, State
+from ttopt.search.gradient.method import Gradient
+from ttopt.search.method import Method, State
 from ttopt.search.paper_ga import PaperGa
 from ttopt.search.result import Progress, Result, Snapshot
 from ttopt.search.settings import PLAIN_ONLY, SearchSettings
 from ttopt.search.turns import Turns, without_turns
-from ttopt.simulate.jit import one_tensor_thread
+from ttopt.search.with_gpu import WithGpu
+from ttopt.simulate.curve import CURVE_ERROR
 from ttopt.simulate.metrics import Evaluation, evaluate
 
 GRID_ERROR = 5e-4  # the most by which an optimum's reported cost may exceed the bound
@@ -98,47 +102,40 @@ def _search(
     runnable = all(broken.rule == "step" for broken in baseline.violations)
     may_keep = _METHODS[settings.method].never_worse and runnable
     turns = bool(problem.service.turn_stations)
+    clock = Clock(settings.time_limit)
+    clock.began, clock.closing_s = began, (5 if turns else 2) * scoring_s
     try:
-        context = Context(without_turns(problem) if turns else problem, settings)
+        method = method_for(problem, settings, clock)
     except InfeasibleError as error:
         if not may_keep or problem.given_baseline is None or baseline.violations:
             raise
         warnings.warn(f"The baseline is returned, for on the step: {error}", stacklevel=2)
         return _baseline_alone(problem, settings, baseline, time.perf_counter() - began, watch)
-    method = _METHODS[settings.method](context)
-    if context.device.type == "meta":
-        raise InputError('A search needs values, which the device "meta" does not hold.')
-    if turns:
-        method = Turns(context, problem, method)
-    elif note := _unusable_trips(context):
+    context = method.context
+    if not turns and (note := _unusable_trips(context)):
         warnings.warn(note, stacklevel=2)
-    context.began -= scoring_s
-    context.closing_s = (5 if turns else 2) * scoring_s
-    context.graph.bound  # noqa: B018 (worked out now, so that it falls inside the time limit)
-    if resume is None:
-        snapshot = _snapshot(context, method.begin(), None)
-    else:
-        snapshot = _restored(context, resume)
-
+    snapshot = (
+        _snapshot(clock, method.begin(), None) if resume is None else _restored(method, resume)
+    )
     try:
         watch(snapshot)
-        while not (stopped := _reason(context, method, snapshot)):
+        while not (stopped := _reason(method, snapshot)):
             state = method.advance(snapshot.state, snapshot.now.generation + 1)
-            snapshot = _snapshot(context, state, snapshot)
+            snapshot = _snapshot(clock, state, snapshot)
             watch(snapshot)
     except KeyboardInterrupt:
         stopped = "interrupted"
 
     state, details = method.finish(snapshot.state)
     last = snapshot.now._replace(
-        seconds=context.seconds, evaluations=context.evaluations, cost=float(state["costs"][0])
+        seconds=clock.seconds, evaluations=clock.evaluations, cost=float(state["costs"][0])
     )
     timetable = method.timetable(state)
     found, goal = evaluate(problem, timetable), (settings.objective, settings.days)
     if found.violations:
         raise RuntimeError(f"A fault in ttopt: the search broke a rule. {found.violations}")
-    bound, graph = method.proven(state), context.graph
-    if not (turns or graph.alone) and bound == graph.with_overflow < graph.without_overflow:
+    bound, graph = method.proven(state), None if turns else context.graph
+    if graph and not graph.alone and bound == graph.with_overflow < graph.without_overflow:
         # Beside other trains the bound on overflowing is weak, so this says more.
         details = {"bound_without_overflow": graph.without_overflow} | details
     proven = method.reached(state) and meets(found.cost(*goal), bound * (1 + GRID_ERROR))
@@ -152,20 +149,47 @@ def _search(
         timetable=timetable,
         evaluation=found,
         baseline_evaluation=baseline,
-        lower_bound=bound * (1 - 1e-9),  # for rounding in the last digits
+        lower_bound=bound * (1 - CURVE_ERROR),
         optimal=proven and not found.metrics.left_behind,
         device=str(context.device),
-        seconds=context.seconds,
-        evaluations=context.evaluations,
+        seconds=clock.seconds,
+        evaluations=clock.evaluations,
         stopped=stopped,
         history=(*snapshot.history, last),
         details=details,
     )
 
 
+def method_for(problem: Problem, settings: SearchSettings, clock: Clock) -> Method:
+    """The method; for `ga` and `exact`, with the searches that go beside it."""
+    kind, full = _METHODS[settings.method], None
+    if problem.service.turn_stations and issubclass(kind, Ga):
+        with suppress(InfeasibleError):  # then only short trips make a timetable
+            full = Context(without_turns(problem), settings, clock)
+        if (
+            full
+            and full.start
+            and full.start.is_short(problem.line).sum() > problem.fixed.is_short(problem.line).sum()
+        ):
+            full.start = None
+    context = Context(problem, settings, clock, [full.feasible] if full else [])
+    if context.device.type == "meta":
+        raise InputError('A search needs values, which the device "meta" does not hold.')
+    for each in filter(None, (context, full)):
+        _ = each.bound  # worked out now, so that it falls inside the time limit
+    if not issubclass(kind, Ga):
+        return kind(context)
+    gpu = context.device.type != "cpu" and settings.engine == "auto"
+    own = context.on_the_cpu if gpu else context
+    method: Method = Ga(own) if context.turns else kind(own)
+    if full:
+        method = Turns(kind(full.on_the_cpu if gpu else full), Ga(own))
+    return WithGpu(method, context) if gpu else method
+
+
 def _refuse_unkept(problem: Problem, method: str) -> None:
     if method in PLAIN_ONLY and (keys := varying_keys(problem)):
-        raise InputError(f"{method} cannot keep {', '.join(keys)}. Use ga or exact.")
+        raise InputError(f"{method} cannot keep {', '.join(keys)}. Use ga, exact or gradient.")
 
 
 def _unusable_trips(context: Context) -> str | None:
@@ -188,7 +212,7 @@ def _baseline_alone(
 ) -> Result:
     """The result when the baseline keeps the rules, and no timetable of the search's kind does."""
     now = Progress(0, seconds, 1, baseline.cost(settings.objective, settings.days))
-    watch(Snapshot({}, torch.Generator().get_state(), now, (now,)))
+    watch(Snapshot({}, now, (now,)))
     return Result(
         problem=problem,
         settings=settings,
@@ -206,29 +230,33 @@ def _baseline_alone(
     )
 
 
-def _snapshot(context: Context, state: State, before: Snapshot | None) -> Snapshot:
+def _snapshot(clock: Clock, state: State, before: Snapshot | None) -> Snapshot:
     generation, history = (before.now.generation + 1, before.history) if before else (0, ())
-    now = Progress(generation, context.seconds, context.evaluations, float(state["costs"][0]))
+    now = Progress(generation, clock.seconds, clock.evaluations, float(state["costs"][0]))
     if not history or now.cost < history[-1].cost * (1 - 1e-7):
         history = (*history, now)
-    return Snapshot(state, context.generator.get_state(), now, history)
+    return Snapshot(state, now, history)
 
 
-def _restored(context: Context, snapshot: Snapshot) -> Snapshot:
-    context.generator.set_state(snapshot.random)
-    context.evaluations = snapshot.now.evaluations
-    context.began = time.perf_counter() - snapshot.now.seconds
-    # A lone number stays on the host, in float64.
-    state = {k: v.to(context.device) if v.ndim else v for k, v in snapshot.state.items()}
-    return Snapshot(state, snapshot.random, snapshot.now, snapshot.history)
+def _restored(method: Method, snapshot: Snapshot) -> Snapshot:
+    """A state that is not this release's begins again, with its best timetable."""
+    context, state = method.context, snapshot.state
+    if not state:
+        state = method.begin()
+    if snapshot.best is not None:
+        member = context.member(rows_of(context.problem, snapshot.best))
+        state = (
+            method.offered(state, context.moved(member)) if context.keeps_rules(member) else state
+        )
+    context.clock.evaluations = snapshot.now.evaluations
+    context.clock.began = time.perf_counter() - snapshot.now.seconds
+    return Snapshot(state, snapshot.now, snapshot.history)
 
 
-def _reason(context: Context, method: Method, snapshot: Snapshot) -> str | None:
-    generation, wanted = snapshot.now.generation, context.settings.generations
+def _reason(method: Method, snapshot: Snapshot) -> str | None:
+    generation, wanted = snapshot.now.generation, method.context.settings.generations
     if wanted is None:
-        near = snapshot.now.cost + abs(snapshot.now.cost) * SMALL_GAIN
-        stalled = generation - next(p.generation for p in snapshot.history if p.cost <= near)
-        reason = method.done(snapshot.state, generation, stalled)
+        reason = method.done(snapshot.state, generation)
     else:
         reason = "generations" if generation >= wanted else None
-    return reason or ("time-limit" if context.seconds_left <= 0 else None)
+    return reason or ("time-limit" if method.context.clock.seconds_left <= 0 else None)

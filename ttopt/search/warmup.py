@@ -11,40 +11,37 @@ from ttopt.model.energy import Space
 from ttopt.model.line import Line
 from ttopt.model.problem import Problem
 from ttopt.model.service import Service
-from ttopt.model.timetable import Timetable
 from ttopt.rules.lattice import Lattice
-from ttopt.search.anneal import annealed
-from ttopt.simulate.evaluator import Evaluator, kernel_of
+from ttopt.rules.measures.plan import full_trips
+from ttopt.search.anneal.chain import Annealer
+from ttopt.simulate.evaluator import Evaluator, scorer_of
 
 
-def warm_up(problem: Problem | None = None, *, annealer: bool = False) -> float:
-    """Run the kernels that a problem needs on a two-station line. Returns the seconds it took.
+def warm_up(*, annealer: bool = False) -> float:
+    """Run the simulator and the bound, or the annealer, on two stations. Returns the seconds taken.
 
     The first call after installing compiles them; later processes load them from disk.
     """
     began = time.perf_counter()
-    _run(problem is not None and problem.shares_track, annealer)
+    _run(annealer)
     return time.perf_counter() - began
 
 
 @cache
-def _run(shared: bool, annealer: bool) -> None:
+def _run(annealer: bool) -> None:
     origin, space = np.zeros(1, dtype=np.int64), Space(1, 1, 1, 2, 3)
-    line = Line(("A", "B"), (0, 0), (0, 0), (60,), (60,))
     problem = Problem(
         name="",
-        line=line,
+        line=Line(("A", "B"), (0, 0), (0, 0), (60,), (60,)),
         days=(Demand(origin, origin + 1, origin, origin + 120, np.ones(1)),),
         service=Service(0, 120, 60, 180, 30, 60, 60, max_trips=2),
         vehicle=space,
         platform=space,
         capacity=1,
-        given_others=Timetable.full_length(line, [30]) if shared else None,
     )
-    kernel, lattice = kernel_of(Evaluator(problem)), Lattice.of(problem)
-    slots = np.array([[1, 2]])
+    scorer, lattice, slots = scorer_of(Evaluator(problem)), Lattice.of(problem), np.array([[1, 2]])
     if annealer:
-        annealed(kernel, lattice, slots, origin + 2, moves=1, heat=1.0, seed=0, halt=origin)
+        Annealer(lattice, scorer, 2, 1.0).chain(full_trips(problem, slots)).looked_at()
     else:
-        Graph(kernel, lattice, 2, late=lambda: False)
-        kernel.score(slots[None] * 60)
+        Graph(scorer, lattice, 2, late=lambda: False)
+        scorer.score(slots[None] * 60)

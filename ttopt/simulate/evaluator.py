@@ -1,18 +1,22 @@
 """The cost of a population of timetables."""
 
+from copy import copy
+from functools import partial
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ttopt.errors import InputError, choice
+from ttopt.model.arrays import Bools
+from ttopt.model.patterns import patterns_in_use
 from ttopt.model.problem import Problem
-from ttopt.simulate.chunks import transformed
+from ttopt.simulate.compiled.scorer import Scorer
 from ttopt.simulate.device import resolve_device, resolve_dtype
-from ttopt.simulate.engine import Engine
-from ttopt.simulate.fused import Fused
 from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import ENGINES, Objective
-from ttopt.simulate.turning import checked_ends
+from ttopt.simulate.tensors.chunks import transformed
+from ttopt.simulate.tensors.engine import Engine
 
 SHAPES = {"demand_scale": [], "vehicle_kj_per_min": [3], "platform_kj_per_min": [3]}
 
@@ -30,7 +34,7 @@ class Evaluator(nn.Module):
 
     Arrivals are tabulated at least every `cell_s` seconds. Shorten it for demand that changes
     sharply within a minute. With `dense` the tensors skip no work, and so never wait for the
-    device. By default only floats on a GPU do so.
+    device. By default only floats of full-length trips on a GPU do so.
     """
 
     _like: Tensor  # empty: it follows the module to its device and dtype
@@ -55,7 +59,7 @@ class Evaluator(nn.Module):
         like = torch.empty(0, dtype=resolve_dtype(target, dtype), device=target)
         self.register_buffer("_like", like, persistent=False)
         self._built: Engine | None = None
-        self._fused: Fused | None = None
+        self._scorer: Scorer | None = None
         if self.tensors_only:
             self._tensors()
 
@@ -69,7 +73,7 @@ class Evaluator(nn.Module):
 
     @property
     def tensors_only(self) -> bool:
-        """Whether the Numba kernel is never called: by choice, or off the CPU."""
+        """Whether the compiled simulator never scores: by choice, or off the CPU."""
         return self.engine == "torch" or self.device.type != "cpu"
 
     def forward(
@@ -110,20 +114,20 @@ class Evaluator(nn.Module):
         """
         resolve_dtype(self.device, self.dtype)
         departures = self._checked(departures)
-        ends = None if ends is None else checked_ends(self.problem, departures, ends)
+        ends, used = (None, None) if ends is None else self._patterns(departures, ends)
         varied = zip(SHAPES, (demand_scale, vehicle_kj_per_min, platform_kj_per_min), strict=True)
         given = {name: self._varied(name, x) for name, x in varied if x is not None}
         tied = self.problem.service.round_trip or departures.shape[1] == 2
         plain = tied and not (given or departures.is_floating_point() or transformed())
         if self.tensors_only or not plain:
-            return self._tensors()(departures, ends, given, self.dense)
-        kernel = kernel_of(self)
-        scored, skipped = kernel.score(departures.numpy(), None if ends is None else ends.numpy())
+            return self._tensors()(departures, ends, used, given, self.dense)
+        own = None if ends is None else ends.numpy()
+        scored, skipped = scorer_of(self).score(departures.numpy(), own, used)
         costs = torch.from_numpy(scored).to(self.dtype)
         if skipped.any():
-            off_grid = torch.from_numpy(skipped)
-            ends = None if ends is None else ends[off_grid]
-            costs[off_grid] = self._tensors()(departures[off_grid], ends, {}, self.dense)
+            rest = torch.from_numpy(skipped)
+            ends = None if ends is None else ends[rest]
+            costs[rest] = self._tensors()(departures[rest], ends, used, {}, self.dense)
         return costs
 
     @torch.inference_mode(False)
@@ -131,7 +135,8 @@ class Evaluator(nn.Module):
         """Built afresh from the grid when the module has moved, so that no cast loses digits."""
         place = self.device, self.dtype
         if self._built is None or (self._built.device, self._built.dtype) != place:
-            self._built = Engine(self.problem, self._grid, self._objective, *place)
+            tables = self.problem, self._grid, self._objective, partial(scorer_of, self)
+            self._built = Engine(*tables, *place)
         return self._built
 
     def _checked(self, departures: Tensor) -> Tensor:
@@ -153,6 +158,34 @@ class Evaluator(nn.Module):
         departures = departures.to(self.device)
         return departures[:, None] if departures.ndim == 2 else departures
 
+    def _patterns(self, departures: Tensor, ends: Tensor) -> tuple[Tensor, Bools]:
+        """`ends` on this device, if each trip runs in its direction; and the patterns in use."""
+        ends, size = torch.as_tensor(ends).to(self.device), len(self.problem.line.stations)
+        fits = departures.shape[1] == 2 and ends.shape == (*departures.shape, 2)
+        if not fits or ends.is_floating_point():
+            raise InputError(
+                f"ends is {ends.dtype} of shape {list(ends.shape)}. Expected departures "
+                "[population, 2, trips], and whole numbers [population, 2, trips, 2]: each trip's "
+                "first and last station, as indices into problem.line.stations."
+            )
+        given, used = ends.long(), patterns_in_use(self.problem)
+        ends, way = given.clamp(0, size - 1), torch.arange(2, device=self.device)[:, None]
+        if ends.is_meta:
+            return ends, used
+        (first, last), runs = ends.unbind(3), departures >= 0
+        wrong = ((given != ends).any(3) | ((last - first) * (1 - 2 * way) <= 0)) & runs
+        # No trip has the first entry or the last, so those stand for padding and for a wrong trip.
+        entry = (((way * size + first) * size + last) * runs).masked_fill(wrong, used.size - 1)
+        found = ends.new_zeros(used.size).index_fill(0, entry.flatten(), 1).cpu().numpy() > 0
+        if found[-1]:
+            place = wrong.nonzero()[0].tolist()
+            raise InputError(
+                f"ends{place} is {given[tuple(place)].tolist()}. Stations are 0 to {size - 1}; an "
+                "up trip ends at a higher one than it starts, and a down trip at a lower one."
+            )
+        found[0] = False
+        return ends, used | found.reshape(used.shape)
+
     def _varied(self, name: str, value: Tensor) -> Tensor:
         shape, value = SHAPES[name], _tensor(value)
         if list(value.shape) != shape:
@@ -162,14 +195,22 @@ class Evaluator(nn.Module):
         return value.to(self.dtype).to(self.device)
 
 
-def kernel_of(evaluator: Evaluator, fill: bool = True) -> Fused:
-    """The CPU tables behind an evaluator, which local search and the bound share.
+def scorer_of(evaluator: Evaluator, fill: bool = True) -> Scorer:
+    """The compiled tables behind an evaluator, which the tensors, the annealer and the bound share.
 
     They are built once. Without `fill`, the first caller fills the pair table as time allows.
     """
-    if evaluator._fused is None:
-        evaluator._fused = Fused(evaluator.problem, evaluator._grid, evaluator._objective, fill)
-    return evaluator._fused
+    if evaluator._scorer is None:
+        evaluator._scorer = Scorer(evaluator.problem, evaluator._grid, evaluator._objective, fill)
+    return evaluator._scorer
+
+
+def on_the_cpu(evaluator: Evaluator) -> Evaluator:
+    """An evaluator of the same tables that scores with the compiled simulator."""
+    twin = copy(evaluator)
+    twin._buffers = {"_like": torch.empty(0, dtype=torch.float64)}
+    twin.engine, twin._built, twin._scorer = "auto", None, scorer_of(evaluator)
+    return twin
 
 
 def _tensor(values: Tensor) -> Tensor:

@@ -1,23 +1,31 @@
-"""Cumulative arrivals on a regular grid of time: what the fast paths read.
+"""Cumulative arrivals at fixed points of time: what the fast simulators read.
 
 A *lane* is one direction on one day, numbered 2 × day + direction. Lanes never interact. A *cell*
-is the step, or the largest equal part of it that is short enough (a minute, by default).
+is the step, or the largest equal part of it that is short enough (a minute, by default). A *point*
+is an edge of a cell, or the time of a *given* trip: a fixed one, or another route's.
 Platform i and the link after it share an index, by position along the route.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from ttopt.errors import InputError
 from ttopt.model.arrays import Floats, Ints
-from ttopt.model.arrivals import platform_arrivals
 from ttopt.model.problem import Problem
 from ttopt.rules.draft import window_steps
+from ttopt.simulate.reference import Trips, arriving, running
 
 MAX_ENTRIES = 500_000_000  # 4 GB
+
+
+def given_trips(problem: Problem, direction: int) -> Trips:
+    """Those that carry anyone. The fixed ones are those whose `which` is below their number."""
+    trips = running(problem, problem.fixed, direction)
+    return Trips._make(column[trips.times_s > 0] for column in trips)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,24 +33,22 @@ class Grid:
     cell_s: float
     per_step: int  # cells
     spans: Ints  # [2] each direction's window, in steps
-    run_min: Floats  # [2, links]
-    arrived: Floats  # [lanes, cells + 1, platforms]
-    area: Floats  # [lanes, cells + 1, platforms] the exact integral of `arrived`, in minutes
-    mean: Floats  # [lanes, cells, platforms] the exact mean of `arrived` in each cell
-    # [lanes, cells + 1, pairs]: for each platform in turn, and each link from it onwards, the
-    # arrivals at the platform who will ride the link.
+    times_s: Floats  # [2, points] since the window opened
+    edges: Ints  # [2, cells + 1] the points at which cells begin and end
+    arrived: Floats  # [lanes, points, platforms]
+    area: Floats  # [lanes, points, platforms] the exact integral of `arrived`, in minutes
+    # [lanes, points, pairs]: for each platform in turn, and each link from it onwards, the
+    # arrivals at the platform who are bound for beyond that link's start.
     crossing: Floats
-    load: Floats  # [lanes, cells + 1, links] `crossing` summed over the platforms
+    load: Floats  # [lanes, points, links] `crossing` summed over the platforms
 
     @classmethod
     def of(cls, problem: Problem, longest_cell_s: int) -> Self:
         if longest_cell_s < 1:
             raise InputError(f"cell_s is {longest_cell_s}. Give 1 second or more.")
         step_s, links = problem.service.step_s, len(problem.line.stations) - 1
-        spans, per_step = (
-            np.array(window_steps(problem.service)),
-            math.ceil(step_s / longest_cell_s),
-        )
+        spans = np.array(window_steps(problem.service))
+        per_step = math.ceil(step_s / longest_cell_s)
         lanes, cells = 2 * len(problem.days), int(spans.max()) * per_step
         pairs, cell_s = links * (links + 1) // 2, step_s / per_step
         if lanes * cells * pairs > MAX_ENTRIES:
@@ -51,19 +57,39 @@ class Grid:
                 f"need a table of {lanes * cells * pairs * 8e-9:.0f} GB, and the limit is "
                 f"{MAX_ENTRIES * 8e-9:.0f} GB. Use a longer step or fewer days."
             )
-        times_s = np.linspace(0, cells * cell_s, cells + 1, dtype=np.float64)
-        arrived, area, load = np.zeros((3, lanes, cells + 1, links))
-        crossing = np.zeros((lanes, cells + 1, pairs))
+        edges_s = np.arange(cells + 1) * step_s / per_step
+        cut_s = [np.union1d(edges_s, given_trips(problem, way).times_s) for way in range(2)]
+        points = max(map(len, cut_s))
+        times_s = np.stack([np.pad(each, (0, points - len(each)), "edge") for each in cut_s])
+        arrived, area, load = np.zeros((3, lanes, points, links))
+        crossing = np.zeros((lanes, points, pairs))
         for lane in range(lanes):
-            flows, at = problem.flows(*divmod(lane, 2)), 0
-            platforms = platform_arrivals(flows, links + 1, int(spans[lane % 2]) * step_s)
-            for here, arrivals in enumerate(platforms):
-                riding = arrivals.at(times_s)[:, :here:-1].cumsum(1)[:, ::-1]
+            at = 0
+            for here, arrivals in enumerate(arriving(problem, *divmod(lane, 2))):
+                riding = arrivals.at(times_s[lane % 2])[:, :here:-1].cumsum(1)[:, ::-1]
                 crossing[lane, :, at : at + links - here] = riding
                 load[lane, :, here:] += riding
                 arrived[lane, :, here] = riding[:, 0]
-                area[lane, :, here] = arrivals.area(times_s) / 60
+                area[lane, :, here] = arrivals.area(times_s[lane % 2]) / 60
                 at += links - here
-        run_min = np.stack([route.run_s / 60 for route in problem.line.routes])
-        mean = np.diff(area, axis=1) * (60 / cell_s)
-        return cls(cell_s, per_step, spans, run_min, arrived, area, mean, crossing, load)
+        edges = np.stack([np.searchsorted(each, edges_s) for each in times_s])
+        return cls(cell_s, per_step, spans, times_s, edges, arrived, area, crossing, load)
+
+    @cached_property
+    def mean(self) -> Floats:
+        """[lanes, points − 1, platforms]: the exact mean of `arrived` from a point to the next."""
+        widths_min = np.tile(np.diff(self.times_s) / 60, (len(self.area) // 2, 1))[..., None]
+        mean = np.diff(self.area, axis=1) / widths_min.clip(min=1e-12)
+        return mean.clip(self.arrived[:, :-1], self.arrived[:, 1:])  # type: ignore[no-any-return]
+
+    def uncut(self) -> Self:
+        """The same at the edges of the cells alone."""
+        if self.edges.shape == self.times_s.shape:
+            return self
+        lane = np.arange(len(self.area))
+        tables = {
+            name: getattr(self, name)[lane[:, None], self.edges[lane % 2]]
+            for name in ("arrived", "area", "crossing", "load")
+        }
+        times_s = np.take_along_axis(self.times_s, self.edges, 1)
+        return replace(self, times_s=times_s, edges=np.indices(times_s.shape)[1], **tables)

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from functools import partial
 
 import numpy as np
 import torch
@@ -13,9 +14,10 @@ from ttopt.model.energy import Space
 from ttopt.model.line import Line
 from ttopt.model.problem import Problem
 from ttopt.model.service import Service
-from ttopt.simulate.engine import Engine
+from ttopt.simulate.compiled.scorer import Scorer
 from ttopt.simulate.grid import Grid
 from ttopt.simulate.objective import Objective
+from ttopt.simulate.tensors.engine import Engine
 
 COSTS_WITHIN, SLOPES_WITHIN = 2e-4, 1e-2  # of each cost, and of the steepest slope
 _agreed: set[torch.device] = set()
@@ -66,7 +68,7 @@ def fault(device: torch.device) -> str | None:
             return None
         costs, slopes = _sample(device, torch.float32)
     except Exception as error:  # drivers fail in many ways
-        said = str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
+        said = first_line(error)
         hint = " This build of torch does not support the card." * ("no kernel image" in said)
         return f"{device} failed a test calculation: {said}.{hint}"
     right, right_slopes = _sample(torch.device("cpu"), torch.float64)
@@ -84,23 +86,28 @@ def fault(device: torch.device) -> str | None:
     return None
 
 
+def first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
+
+
 @torch.inference_mode(False)
 @torch.enable_grad()
 def _sample(device: torch.device, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
     """Costs of integers, and costs and gradients of floats by both scans."""
-    problem = _problem()
+    problem = small_problem()
     grid, objective = Grid.of(problem, 60), Objective.of(problem, "energy", "mean")
-    engine, service = Engine(problem, grid, objective, device, dtype), problem.service
+    scorer, service = partial(Scorer, problem, grid, objective), problem.service
+    engine = Engine(problem, grid, objective, scorer, device, dtype)
     # Trains every 4 minutes have room, and those every 7 or 11 do not. The last closes the day.
     whole = service.end_s - 60 * np.outer([4, 7, 11], np.arange(260)[::-1])[:, None]
     real = torch.from_numpy(whole - 17.5).to(dtype).to(device).requires_grad_()
-    costs = [engine(real, None, {}, dense) for dense in (True, False)]
+    costs = [engine(real, None, None, {}, dense) for dense in (True, False)]
     slopes = torch.cat([torch.autograd.grad(each.sum(), real)[0] for each in costs])
-    costs.append(engine(torch.from_numpy(whole).to(device), None, {}, False))
+    costs.append(engine(torch.from_numpy(whole).to(device), None, None, {}, False))
     return torch.cat(costs).detach().cpu().double(), slopes.cpu().double()
 
 
-def _problem() -> Problem:
+def small_problem() -> Problem:
     """A synthetic line of three stations, open for 17 hours, with a peak at 8:00."""
     line = Line(("A", "B", "C"), (0, 30, 0), (0, 30, 0), (120, 90), (120, 90), 120)
     start_s, end_s, leg_s = 5 * 3600, 22 * 3600, line.leg_s(0)

@@ -17,10 +17,10 @@ Count = Annotated[Whole, Field(ge=0)]
 
 
 def changes(problem: Problem, timetable: Timetable, direction: int) -> int:
-    return int((np.abs(np.diff(_seen_s(problem, timetable, direction), 2)) >= NOTICED_S).sum())
+    return int((np.abs(np.diff(seen_s(problem, timetable, direction), 2)) >= NOTICED_S).sum())
 
 
-def _seen_s(problem: Problem, trips: Timetable, direction: int) -> Floats:
+def seen_s(problem: Problem, trips: Timetable, direction: int) -> Floats:
     """When a direction's trips enter the link, in order."""
     link = counted_link(problem, direction)
     trips = trips.take((trips.direction == direction) & trips.links(problem.line)[:, link])
@@ -58,11 +58,4 @@ class Changes(Rule):
             yield f"the headway changes {count} times, and may change {most}"
 
     def restrict(self, draft: Draft) -> None:
-        draft.max_changes[:], line = self.options["max_changes"], self.problem.line
-        for direction, _, times_s in draft.directions():
-            place = line.routes[direction].stations[
-                counted_link(self.problem, direction) + direction
-            ]
-            draft.seen_s[direction] = times_s + line.timed(direction, times_s)[1][:, place]
-            extras_s = _seen_s(self.problem, self.problem.extras, direction)
-            draft.extras_seen_s[direction, : len(extras_s)] = extras_s
+        draft.max_changes[:] = self.options["max_changes"]

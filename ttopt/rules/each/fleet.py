@@ -1,4 +1,4 @@
-"""At most so many trains. `ttopt.rules.trains` is its form for a search."""
+"""At most so many trains."""
 
 from collections.abc import Iterator
 

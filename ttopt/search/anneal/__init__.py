@@ -1,0 +1,1 @@
+"""The one local search: simulated annealing of plans, with a file for each move."""

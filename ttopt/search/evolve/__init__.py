@@ -1,0 +1,1 @@
+"""Breeding whole populations with tensor operations."""

@@ -1,0 +1,1 @@
+"""Descent on real-valued departures."""

@@ -1,0 +1,1 @@
+"""The compiled simulator: trips on the step, on the CPU."""
