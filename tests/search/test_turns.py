@@ -85,7 +85,7 @@ def keys(timetable):
 def test_tensors_alone_turn_trains_on_a_gpu(kind):
     problem = with_service(small_problem(3, span=30), max_trips=8)
     with emulated(kind):
-        result = ttopt.solve(problem, device=kind, engine="torch", generations=3, population=128)
+        result = ttopt.solve(problem, device=kind, engine="torch", generations=2, population=128)
     assert result.timetable.is_short(problem.line).any()
     assert result.cost < result.details["full_trips_cost"]
 
@@ -131,9 +131,10 @@ def test_a_problem_that_only_short_trips_can_solve():
     assert "full_trips_cost" not in result.details
 
 
-def test_under_hold_s_short_trips_repeat():
+@pytest.mark.parametrize("seed", [0, 3])
+def test_under_hold_s_short_trips_repeat(seed):
     problem = with_service(small_problem(3, span=60), options={"hold_s": 900}, max_trips=18)
-    result = ttopt.solve(problem, generations=4)
+    result = ttopt.solve(problem, generations=4, seed=seed)
     assert result.timetable.is_short(problem.line).sum() >= 6
     assert result.cost < result.details["full_trips_cost"]
 

@@ -159,6 +159,8 @@ class Ga(Method):
         """The next generation of a cycle."""
         context, begun, ended = self.context, cycle[AGE] / length, (cycle[AGE] + 1) / length
         fewest = FEWEST_WITH_TURNS if context.turns else FEWEST_MOVES
+        if context.turns and context.lattice.limits.hold:  # few moves leave a pattern whole
+            fewest = MOST_MOVES
         moves = min(max(MOVES_PER_TRIP * context.lattice.rows * context.trips, fewest), MOST_MOVES)
         hot, cold = (
             nudge * cycle[HEAT] * (COLD / cycle[HEAT]) ** share for share in (begun, ended)

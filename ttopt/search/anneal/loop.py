@@ -42,9 +42,7 @@ SPARE = 4  # trains for each station: more than that are never all used by one m
 RECOUNT = 0.05  # the chance that trains are placed afresh though they could stay as they are
 ADJUST_EVERY = 16  # moves
 LEAST_FINES, MOST_FINE = (1.0, 1.0, 1.0, 3.0, 0.3), 1e9  # in temperatures, by kind
-UNLIKELY = (
-    6.0  # temperatures: a move that is fined by more than it can hope for and this is dropped
-)
+UNLIKELY = 6.0  # temperatures: a move fined by this much more than it can hope for is dropped
 
 
 class Schedule(NamedTuple):

@@ -21,9 +21,8 @@ from ttopt.search.anneal.chain import Chain
 SIGNS = 1, -1, -1, 1
 STILL = -1  # in place of a trip that does not move
 FAR = 1e9
-WAVER = (
-    0.3  # the share of an unnoticed change of headway that is left to the descent, not to rounding
-)
+# The share of an unnoticed change of headway that is left to the descent, and not to rounding.
+WAVER = 0.3
 
 
 class Differences(NamedTuple):

@@ -35,11 +35,8 @@ ROUND_EVERY, ROUNDINGS = 50, 16  # steps; and thresholds for each start
 DESCENT = 8  # a gradient is about as much work as scoring so many timetables
 GRACE_S = 2.0  # past the time limit, for the last rounding
 MENDING_MOVES, MENDING_STEPS = (1000, 20_000, 250_000), 64  # a trip, fewest and most; and batches
-HEAT, FINE, RISE = (
-    1.0,
-    3.0,
-    9.0,
-)  # of the mending, in nudges; and how many e-folds its fines may rise
+HEAT, FINE = 0.3, 3.0  # of the mending, in nudges. More heat would undo the descent
+RISE = 9.0  # how many e-folds its fines may rise
 MENDING_SHARE = 0.25  # of a time limit, for the starts; as much as they took is kept for the end
 STAGES = "cost_at_start", "cost_before_rounding", "cost_after_rounding", "cost_after_mending"
 

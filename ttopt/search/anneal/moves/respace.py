@@ -18,10 +18,8 @@ from ttopt.search.anneal.moves.edits import (
 TRIES = 6  # lengths of the first band's cycles
 MOST_BANDS = 3
 AT_AN_EDGE = 0.75  # the chance that the stretch begins with a band, and that it ends with one
-ALONE, CARRIED = (
-    0.45,
-    0.25,
-)  # the chances of as many cycles, and of cycles from elsewhere in the row
+# The chances of as many cycles, and of cycles from elsewhere in the row.
+ALONE, CARRIED = 0.45, 0.25
 TWINS = 0.5  # the chance that the other row gets the same draws, so that trains keep in step
 
 
