@@ -99,7 +99,9 @@ def test_three_hours_at_300_s_are_36_departures(feed, read):
     ("period", "message"),
     [
         ("t1,09:00:00,10:00:00,0", 'frequencies.txt, row 3: headway_secs "0"'),
-        ("t1,23:00:00,01:00:00,60", 'row 3: end_time "01:00:00" is not after'),
+        ("t1,23:00:00,22:00:00,60", 'row 3: end_time "22:00:00" is not after'),
+        ("t1,05:30:00,05:00:00,60", 'row 3: end_time "05:00:00" is not after'),
+        ("t1,25:00:00,00:30:00,60", 'row 3: end_time "00:30:00" is not after'),
         ("t1,08:30:00,10:00:00,60", "row 3: .* must not overlap"),
         ("t1,09:00:00,70:00:00,1", "more than the limit of 100,000 trips"),
     ],
@@ -108,6 +110,23 @@ def test_an_impossible_period_is_refused(feed, read, period, message):
     periods = f"{FREQUENCIES}t1,06:00:00,09:00:00,300\n{period}\n"
     with pytest.raises(InputError, match=message):
         read(feed("A 08:00, B 08:03, C 08:06", BACK, frequencies=periods))
+
+
+@pytest.mark.parametrize(
+    ("period", "start_h", "end_h"),
+    [
+        ("23:00:00,00:00:00", 23, 24),
+        ("23:00:00,01:30:00", 23, 25.5),
+        ("24:30:00,01:30:00", 24.5, 25.5),
+        ("05:00:00,01:00:00", 5, 25),
+        ("22:00:00,07:00:00", 22, 31),
+        ("00:00:00,00:00:00", 0, 24),
+    ],
+)
+def test_a_period_may_end_past_midnight(feed, read, period, start_h, end_h):
+    periods = f"{FREQUENCIES}t1,{period},900\n"
+    day = read(feed("A 08:00, B 08:03, C 08:06", BACK, frequencies=periods)).problem
+    assert day.baseline.up_s.tolist() == list(range(int(start_h * 3600), int(end_h * 3600), 900))
 
 
 def test_calendar_dates_alone_are_a_calendar(feed, read, shuttle):

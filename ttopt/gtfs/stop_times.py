@@ -11,11 +11,14 @@ import numpy as np
 from ttopt.errors import InputError
 from ttopt.gtfs.feed import Feed, holds, optional, rows_with
 from ttopt.gtfs.trip import Call
+from ttopt.model.arrays import Bools, Ints
 from ttopt.model.clock import clock
 from ttopt.tables import Table
 from ttopt.tables.times import DAY_S
 
 _BLANK = -1
+_NIGHT_ENDS_S = 6 * 3600
+_SLIP_S = 2 * 3600  # a period that ends less than this before it starts is mistyped
 
 
 class StopTime(NamedTuple):
@@ -99,6 +102,7 @@ def read_frequencies(
         return {}
     table = _of_trips(feed.table("frequencies.txt"), trip_ids, listed)
     start_s, end_s = table.clocks("start_time"), table.clocks("end_time")
+    end_s = end_s + DAY_S * _wraps(start_s, end_s)
     headway_s = table.integers("headway_secs", minimum=1)
     fix = "Past midnight, keep counting: 25:00:00."
     table.refuse(end_s <= start_s, "end_time", f"is not after start_time. {fix}")
@@ -119,6 +123,14 @@ def read_frequencies(
             )
         earlier.append(period)
     return dict(periods)
+
+
+def _wraps(start_s: Ints, end_s: Ints) -> Bools:
+    """Which periods end on the next day: at midnight, in the night, or half a day "earlier"."""
+    fall_s = start_s - end_s
+    at_night = (end_s <= _NIGHT_ENDS_S) & (fall_s >= _SLIP_S)
+    wraps: Bools = (end_s == 0) | at_night | (fall_s >= DAY_S // 2)
+    return wraps
 
 
 def _timed(rows: list[StopTime], file: str) -> list[StopTime]:
