@@ -5,6 +5,8 @@ import feeds
 import pytest
 
 from ttopt.errors import InputError
+from ttopt.gtfs.day import read_day
+from ttopt.gtfs.feed import open_feed
 from ttopt.gtfs.stops import station_names
 from ttopt.model.clock import clock
 from ttopt.tables import limits
@@ -127,6 +129,28 @@ def test_a_period_may_end_past_midnight(feed, read, period, start_h, end_h):
     periods = f"{FREQUENCIES}t1,{period},900\n"
     day = read(feed("A 08:00, B 08:03, C 08:06", BACK, frequencies=periods)).problem
     assert day.baseline.up_s.tolist() == list(range(int(start_h * 3600), int(end_h * 3600), 900))
+
+
+@pytest.mark.parametrize("second", ["t1", "t2"])
+def test_a_run_too_close_behind_the_last_period_is_marked_and_kept(feed, second):
+    periods = (
+        f"{FREQUENCIES}t1,06:00:00,06:11:00,600\n{second},06:11:00,06:21:00,300\n"
+        "t1,06:21:00,06:32:00,600\nt3,06:21:30,06:22:00,600\n"
+    )
+    out = "A 08:00, B 08:03, C 08:06"
+    with open_feed(feed(out, out, BACK, frequencies=periods)) as opened:
+        trips = read_day(opened, ["R"], dt.date(2025, 1, 8)).trips
+    seams = {clock(trip.calls[0].departure_s): trip.at_seam for trip in trips}
+    assert sorted(seams)[:7] == ["06:00", "06:10", "06:11", "06:16", "06:21", "06:21:30", "06:31"]
+    assert [time for time in seams if seams[time]] == ["06:11"]
+
+
+def test_two_periods_that_interleave_have_no_seam(feed):
+    periods = f"{FREQUENCIES}t1,06:00:00,07:00:00,600\nt2,06:05:00,07:00:00,600\n"
+    out = "A 08:00, B 08:03, C 08:06"
+    with open_feed(feed(out, out, frequencies=periods)) as opened:
+        trips = read_day(opened, ["R"], dt.date(2025, 1, 8)).trips
+    assert [trip.at_seam for trip in trips] == [False] * 12
 
 
 def test_calendar_dates_alone_are_a_calendar(feed, read, shuttle):

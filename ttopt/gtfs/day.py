@@ -12,6 +12,7 @@ from ttopt.errors import InputError
 from ttopt.gtfs.calendar import list_days, service_days
 from ttopt.gtfs.feed import Feed, Record, records, rows_with
 from ttopt.gtfs.routes import chosen_routes
+from ttopt.gtfs.seams import marked
 from ttopt.gtfs.source import STOP_COLUMNS
 from ttopt.gtfs.stop_times import StopTime, calls, merged, read_frequencies, read_stop_times
 from ttopt.gtfs.stops import station_names, with_plain_degrees
@@ -86,7 +87,7 @@ def trips_of(
     count = sum(sum(map(len, periods.get(trip_id, ()))) or 1 for trip_id in rows)
     fix = "Check headway_secs in frequencies.txt."
     limits.refuse_above(limits.MAX_TRIPS, count, "trips on that day", feed.name, fix)
-    trips: list[Trip] = []
+    runs: list[tuple[list[Trip], int]] = []
     for trip_id, row in rows.items():
         made = calls(stop_times.get(trip_id, []), stations)
         if len(made) < 2:
@@ -95,9 +96,11 @@ def trips_of(
             trip_id, row["route_id"], row.get("direction_id", ""), row.get("block_id", ""), made
         )
         first_s = stop_times[trip_id][0].departure_s  # also where nobody boards there
-        starts_s = [time_s for period in periods.get(trip_id, ()) for time_s in period]
-        trips += [trip.later(start_s - first_s) for start_s in starts_s] or [trip]
-    return trips
+        runs += [
+            ([trip.later(start_s - first_s) for start_s in period], period.step)
+            for period in periods.get(trip_id, ())
+        ] or [([trip], 0)]
+    return marked(runs)
 
 
 def _check_usable(feed: Feed, trip_ids: Collection[str], trips: list[Trip]) -> None:

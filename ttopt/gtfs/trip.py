@@ -23,6 +23,7 @@ class Trip:
     calls: tuple[Call, ...]
     continued_as: tuple[str, ...] = ()  # further trips of the feed that riders stay aboard for
     cut_from: "Trip | None" = None
+    at_seam: bool = False  # it opens a period, nearer to the run before than either's headway
 
     @cached_property
     def stations(self) -> tuple[str, ...]:
