@@ -10,10 +10,12 @@ import numpy as np
 
 from ttopt.errors import InputError
 from ttopt.gtfs.calendar import list_days, service_days
+from ttopt.gtfs.defects import repaired, warn_of_defects
 from ttopt.gtfs.feed import Feed, Record, records, rows_with
 from ttopt.gtfs.routes import chosen_routes
 from ttopt.gtfs.seams import marked
 from ttopt.gtfs.source import STOP_COLUMNS
+from ttopt.gtfs.speeds import warn_of_speeds
 from ttopt.gtfs.stop_times import StopTime, calls, merged, read_frequencies, read_stop_times
 from ttopt.gtfs.stops import station_names, with_plain_degrees
 from ttopt.gtfs.trip import Trip, counted
@@ -71,8 +73,11 @@ def read_day(feed: Feed, route_names: Sequence[str], date: dt.date | None) -> Da
     stations = station_names(stops, patterns, table.name)
     count, fix = len(set(stations.values())), "Choose the routes of one line."
     limits.refuse_above(limits.MAX_STATIONS, count, "stations", feed.name, fix)
+    stop_times, defects = repaired(stop_times, stations)
+    warn_of_defects(defects, feed.name)
     trips = trips_of(feed, rows, stop_times, periods, stations)
     _check_usable(feed, rows, trips)
+    warn_of_speeds(trips, stops, feed.name)
     return Day(date, routes, stops, stations, stop_times, joined(_once(trips, rows)))
 
 

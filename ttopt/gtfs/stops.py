@@ -58,7 +58,7 @@ def at_stations(stops: Mapping[str, Record], stations: Mapping[str, str]) -> dic
         stop_id: stations[own]
         for stop_id in stops
         for own in ours.get(head(stop_id).get("stop_name"), ())
-        if head(own) is head(stop_id) or _metres(head(own), head(stop_id)) <= SAME_NAME_M
+        if head(own) is head(stop_id) or metres_between(head(own), head(stop_id)) <= SAME_NAME_M
     } | dict(stations)
 
 
@@ -88,7 +88,7 @@ def _one_name(
 ) -> str:
     """The name of the station that two stops with no parent make, or none if they make two."""
     names = [stops[stop_id].get("stop_name", "") for stop_id in (one, other)]
-    metres = _metres(stops[one], stops[other])
+    metres = metres_between(stops[one], stops[other])
     if names[0] == names[1]:
         return names[0] * (metres <= SAME_NAME_M)
     if metres > LIKE_NAME_M or any(one in pattern and other in pattern for pattern in patterns):
@@ -106,7 +106,7 @@ def _shared(first: list[str], second: list[str]) -> list[str]:
     return first[: next(differ, len(second))]
 
 
-def _metres(one: Record, other: Record) -> float:
+def metres_between(one: Record, other: Record) -> float:
     keys = "stop_lat", "stop_lon"
     if not all(key in stop for key in keys for stop in (one, other)):
         return math.inf
