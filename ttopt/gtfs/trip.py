@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 
@@ -12,6 +13,23 @@ class Call(NamedTuple):
     arrival_s: int
     departure_s: int
     rows: tuple[int, int]  # of stop_times.txt: the arrival's and the departure's
+
+
+class Run(NamedTuple):
+    """A train's way from one station to another."""
+
+    here: str
+    there: str
+    departure_s: int
+    arrival_s: int
+
+    @classmethod
+    def between(cls, call: Call, later: Call) -> Self:
+        return cls(call.station, later.station, call.departure_s, later.arrival_s)
+
+    @property
+    def link(self) -> tuple[str, str]:
+        return self.here, self.there
 
 
 @dataclass(frozen=True)
@@ -29,13 +47,17 @@ class Trip:
     def stations(self) -> tuple[str, ...]:
         return tuple(call.station for call in self.calls)
 
+    @cached_property
+    def runs(self) -> tuple[Run, ...]:
+        return tuple(Run.between(*calls) for calls in pairwise(self.calls))
+
     @property
     def whole(self) -> "Trip":
         """The trip as published, with anything that it does off the line."""
         return self.cut_from or self
 
     def later(self, shift_s: int) -> Self:
-        """One run of a trip in frequencies.txt. The feed does not say which train makes it."""
+        """A run of frequencies.txt, or another day's trip. Which train makes it is not known."""
         calls = tuple(
             Call(station, stop_id, arrival_s + shift_s, departure_s + shift_s, rows)
             for station, stop_id, arrival_s, departure_s, rows in self.calls
@@ -48,7 +70,8 @@ class Trip:
             return self
         ends = indices[0] == 0 and indices[-1] == len(self.calls) - 1
         calls = tuple(self.calls[index] for index in indices)
-        return replace(self, block_id=self.block_id if ends else "", calls=calls, cut_from=self)
+        block_id = self.block_id if ends else ""
+        return replace(self, block_id=block_id, calls=calls, cut_from=self.whole)
 
 
 def counted(number: int, thing: str = "trip") -> str:
