@@ -9,8 +9,9 @@ from .common import AsJson, Force, out, print_json
 
 _FOUND = """\
 {name}: {stations} stations, up from {terminals[0]} to {terminals[1]}.
-{trips} trips ({trips_up} up, {trips_down} down), {full_length} of them full length; {fixed} stay \
-as published. Other routes run {others} on this track.
+{trips} trips ({trips_up} up, {trips_down} down), {full_length} of them full length. Other routes run \
+{others} on this track.
+{fixed} stay as published: {why}.
 Limits: {train_hours:.1f} train-hours, {fleet} trains, headways of {min_headway_s} to \
 {max_headway_s} s, turnarounds of {turnarounds_s[0]} and {turnarounds_s[1]} s{assumed}."""
 
@@ -66,7 +67,8 @@ def import_gtfs(
         print_json(summary | {"out": folder and str(folder)})
         return
     assumed = " (assumed)" if summary["turnaround_assumed"] else ""
-    out.print(_FOUND.format(**summary, assumed=assumed))
+    why = "; ".join(f"{count} {reason}" for reason, count in summary["fixed_because"].items())
+    out.print(_FOUND.format(**summary, assumed=assumed, why=why))
     if folder:
         out.print(f"Wrote {', '.join(files)} in {folder}.")
         out.print("Next: put demand.csv there, and fill in [vehicle] in problem.toml.")

@@ -175,7 +175,7 @@ def objections(published, others, new):
     busiest = max(old_links, key=lambda link: len(old_links[link]))
     for link in {busiest, busiest[::-1]} & old_links.keys() & new_links.keys():
         before, after = (
-            (abs(np.diff(links[link], 2)) >= 45).sum() for links in (old_links, new_links)
+            (abs(np.diff(links[link], 2)) >= 15).sum() for links in (old_links, new_links)
         )
         if after > max(before, CHANGES):
             found["headway changes"] = f"{after}, against {before}"

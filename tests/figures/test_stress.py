@@ -44,19 +44,21 @@ def test_late_scenarios_run_together_as_they_do_alone(seed):
     problem, timetable = mixed(seed, days=1)
     trips, platforms = running(problem, timetable, 0), arriving(problem, 0, 0)
     delays_s = np.random.default_rng(seed).exponential(120, (3, len(trips.which)))
-    times_s = late(trips, delays_s, platforms[0].knots_s[-1])
+    times_s = late(trips, delays_s)
 
     def cost(times_s):
         run = stops(platforms, trips, problem.capacity, times_s, np.ones(len(times_s)))
-        return costs(problem, totals(problem, 0, run))["energy"].tolist()
+        return costs(problem, totals(problem, run))["energy"].tolist()
 
     assert cost(times_s) == pytest.approx([cost(each[None])[0] for each in times_s])
 
 
 def test_a_late_train_holds_up_only_those_on_its_track_and_never_misses_the_window():
     first, last = np.array([[0, 2, 1, 0], [2, 4, 3, 4]])
-    trips = Trips(np.arange(4), np.array([0.0, 100, 200, 900]), first, last)
-    assert late(trips, np.array([[300.0, 10, 0, 500]]), 1000).tolist() == [[300, 110, 300, 1000]]
+    leaves = (first[:, None] <= np.arange(5)) & (np.arange(5) < last[:, None])
+    times_s, latest_s = np.array([0.0, 100, 200, 900]), np.full(4, 1000.0)
+    trips = Trips(np.arange(4), times_s, first, last, leaves * 60, leaves, latest_s)
+    assert late(trips, np.array([[300.0, 10, 0, 500]])).tolist() == [[300, 110, 300, 1000]]
 
 
 def test_lateness_lengthens_the_wait_as_its_variance_says():

@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 import ttopt
 from helpers import departures, random_problem
 from ttopt.model.arrivals import platform_arrivals
-from ttopt.model.problem import Flows
+from ttopt.model.flows import Flows
 
 
 def by_scipy(flows, origin, destination, times_s):

@@ -12,7 +12,6 @@ import ttopt
 from helpers import START_S, with_service
 from ttopt import Timetable
 from ttopt.rules.check import violations
-from ttopt.rules.each.trips import running_s
 from ttopt.search.clock import Clock
 from ttopt.search.settings import SearchSettings
 from ttopt.search.solve import search
@@ -55,7 +54,7 @@ def optimum(problem, objective):
         costs += cost(departures_s.long(), ends).numpy().reshape(shape)
         net = [np.bincount(t.first, minlength=4) - np.bincount(t.last, minlength=4) for t in own]
         nets += (np.array(net) @ [1, 30, 900, 0]).reshape(shape)
-        times_s += np.reshape([running_s(problem.line, each) for each in own], shape)
+        times_s += np.reshape([each.running_s(problem.line) for each in own], shape)
     pairs, refused = np.argwhere((nets == 0) & (times_s <= 480 * problem.service.max_trips)), set()
     for up, down in pairs[costs[*pairs.T].argsort()].tolist():
         if ("up", up) not in refused and ("down", down) not in refused:

@@ -16,7 +16,6 @@ from ttopt.bound import highs
 from ttopt.bound.blocks import Blocks, blocks_of
 from ttopt.bound.paths import FAR
 from ttopt.model.arrays import Bools, Floats, Ints
-from ttopt.rules.draft import NOTICED_S
 from ttopt.rules.lattice import Lattice, stacked
 from ttopt.rules.trains import Movements
 
@@ -189,7 +188,7 @@ def _add_changes(matrix: _Matrix, lattice: Lattice, blocks: Blocks, used: Ints) 
     opening = np.flatnonzero(blocks.tail == 0)
     first, pair = (head[opening, None] == pairs // width).nonzero()
     matrix.put(shown[pair], used[opening[first]], -1)
-    noticed = -(-NOTICED_S // lattice.problem.service.step_s)
+    noticed = -(-lattice.limits.change_s // lattice.problem.service.step_s)
     for step in range(1 - noticed, noticed):
         gap = blocks.gap + step
         near = leaves & (gap >= 0) & (gap < width) & np.isin(head * width + gap, pairs)

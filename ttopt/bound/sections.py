@@ -14,7 +14,6 @@ import numpy as np
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.patterns import stops
 from ttopt.rules.draft import widest_gap
-from ttopt.rules.each.trips import running_s
 from ttopt.simulate.compiled.scorer import Scorer
 from ttopt.simulate.grid import given_trips
 
@@ -36,7 +35,7 @@ def sections_bound(scorer: Scorer, late: Callable[[], bool]) -> float:
     problem = scorer.problem
     line, service = problem.line, problem.service
     pair_s = sum(route.trip_s for route in line.routes)
-    spare_s = service.max_trips * pair_s - running_s(line, problem.fixed)
+    spare_s = service.max_trips * pair_s - problem.fixed.running_s(line)
     headways_s = [service.min_headway_s, *(p.min_headway_s for p in service.periods)]
     gaps_min = min(filter(None, headways_s)) / 60, widest_gap(problem) * service.step_s / 60
     (up_kj, up), (down_kj, down) = (_sections(scorer, way) for way in (0, 1))
@@ -71,7 +70,7 @@ def _sections(scorer: Scorer, direction: int) -> tuple[float, list[Section]]:
         relief = np.zeros_like(relief)
     start_s, end_s = problem.service.windows[direction]
     slots = track.points[direction, : (end_s - start_s) // problem.service.step_s + 1]
-    _, since_s, first, last = given_trips(problem, direction)
+    _, since_s, first, last, *_ = given_trips(problem, direction)
     minutes, sections = track.minutes[direction], []
     for near, far in pairwise(np.sort(route.position(stops(problem)))):
         passing = np.searchsorted(minutes, since_s[(first < far) & (last > near)] / 60 - 1e-9)

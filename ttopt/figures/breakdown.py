@@ -31,7 +31,7 @@ class Period:
 class Breakdown:
     """Means over the days. Grids are [direction, position along the route, bin].
 
-    Position i is the platform at `line.routes[direction].stations[i]`, and the link after it.
+    Position i is the platform at `line.routes[direction].stations[i]`, and the links from it.
     Bins are half hours, also cut where a rush hour begins or ends. The problem alone sets them.
     """
 
@@ -39,7 +39,7 @@ class Breakdown:
     others: Timetable
     edges_s: Floats  # [bins + 1] seconds after midnight
     rush_hours_s: Ints  # [rushes, 2]
-    passengers: Floats
+    passengers: Floats  # one who changes trains counts at each platform
     platform_kj: Floats  # with the stranding charge
     wait_min: Floats  # with the stranding charge
     left_behind: Floats  # by the time of the departure
@@ -83,13 +83,14 @@ def breakdown(problem: Problem, timetable: Timetable) -> Breakdown:
             grids[:, direction, here] += (
                 *_waiting(problem, stop, bins_s),
                 np.bincount(in_bin, stop.left_behind[0], len(bins_s) - 1),
-                *_riding(problem, stop, route.run_s[here], bins_s),
+                *_riding(problem, stop, bins_s),
             )
             came_s, waited_s = _first_boarders(stop)
             in_bin = np.searchsorted(bins_s, came_s, side="right") - 1
             np.maximum.at(longest_s[direction, here], in_bin, waited_s)
             came = np.diff(stop.arrivals.at(halves_s), axis=0)
-            wanting[direction, here:] += came[:, :here:-1].cumsum(1)[:, ::-1].T
+            passed = np.triu(route.reaches, 1) * route.reaches[here, :, None]
+            wanting[direction] += passed[:-1] @ came.T
             pairs[:, route.stations[here], route.stations[here + 1 :]] += _by_pair(problem, stop)
     rush_s = problem.rush_hours_s
     if rush_s is None:
@@ -105,16 +106,16 @@ def breakdown(problem: Problem, timetable: Timetable) -> Breakdown:
 
 def _edges_s(problem: Problem) -> Floats:
     windows, routes = problem.service.windows, problem.line.routes
-    first = min(start_s for start_s, _ in windows) // BIN_S
-    last = max(w[1] + route.trip_s for w, route in zip(windows, routes, strict=True)) // BIN_S
+    both = list(zip(windows, routes, strict=True))
+    first = min(start_s + route.offset_s.min() for (start_s, _), route in both) // BIN_S
+    last = max(end_s + route.offset_s.max() for (_, end_s), route in both) // BIN_S
     halves_s = np.arange(first, last + 2, dtype=np.float64) * BIN_S
     return np.union1d(halves_s, np.clip(np.ravel(problem.rush_hours_s or ()), *halves_s[[0, -1]]))
 
 
 def _grouped(stop: Stop, counts: Floats) -> Floats:
     """Counts [stations, ...] for the last stations, summed over each group that queues as one."""
-    starts = np.r_[0, stop.groups[stop.groups < len(stop.boarded)]]
-    grouped: Floats = np.add.reduceat(counts[-len(stop.boarded) :], starts)
+    grouped: Floats = stop.groups @ counts[-len(stop.boarded) :]
     return grouped
 
 
@@ -146,10 +147,11 @@ def _waiting(problem: Problem, stop: Stop, bins_s: Floats) -> tuple[Floats, Floa
     return np.diff(came), energy_kj.clip(min=0), (queue_min + stranded_min).clip(min=0)
 
 
-def _riding(problem: Problem, stop: Stop, run_s: int, bins_s: Floats) -> tuple[Floats, Floats]:
+def _riding(problem: Problem, stop: Stop, bins_s: Floats) -> tuple[Floats, Floats]:
     """Riders and their energy on a link, shared among the bins by the train's time in each."""
-    share = np.diff(((bins_s - stop.times_s.T) / run_s).clip(0, 1), axis=1)
-    return stop.load[0] @ share, problem.vehicle.kj_per_min(stop.load[0]) @ share * run_s / 60
+    share = np.diff(((bins_s - stop.times_s.T) / stop.run_s[:, None]).clip(0, 1), axis=1)
+    riding_kj = problem.vehicle.kj_per_min(stop.load[0]) * stop.run_s / 60
+    return stop.load[0] @ share, riding_kj @ share
 
 
 def _first_boarders(stop: Stop) -> tuple[Floats, Floats]:

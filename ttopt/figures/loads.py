@@ -28,7 +28,7 @@ class Passages(NamedTuple):
         trips = part.trips
         (trip, link), (arrival_s, departure_s) = np.nonzero(trips.links(line)), trips.calls_s(line)
         direction = trips.direction[trip]
-        origin, destination = link + direction, link + 1 - direction
+        origin, destination = np.array(line.links)[link, [direction, 1 - direction]]
         position = np.where(direction, len(line.stations) - 1 - origin, origin)
         leaves_s, arrives_s = departure_s[trip, origin], arrival_s[trip, destination]
         times_s = leaves_s, arrives_s, leaves_s - arrival_s[trip, origin]
@@ -41,7 +41,8 @@ def hourly_loads(line: Line, part: Breakdown) -> dict[str, Any]:
     """The columns of `loads.csv`. A train counts in the hour in which it sets out on the link."""
     each = Passages.of(line, part)
     hour = (each.leaves_s // 3600).astype(np.int64)
-    keys = (each.direction * len(line.stations) + each.position) * 1000 + hour
+    size = len(line.stations)
+    keys = ((each.direction * size + each.position) * size + each.destination) * 1000 + hour
     _, first, row, trains = np.unique(keys, True, True, True)
     most = np.zeros(len(first))
     np.maximum.at(most, row, each.load)

@@ -34,7 +34,6 @@ def stress(
         batches = [(problem, slice(-1)), (replace(problem, shape="smooth"), slice(-1, None))]
     found = np.zeros((len(scale), len(timetables), len(problem.days)))
     for day, direction in np.ndindex(len(problem.days), 2):
-        window_s = np.diff(problem.service.windows[direction]).item()
         platforms = [arriving(shaped, day, direction) for shaped, _ in batches]
         for number, timetable in enumerate(timetables):
             trips = running(problem, problem.completed(timetable), direction)
@@ -42,10 +41,10 @@ def stress(
             unit = _exponential(random, draws, len(trips.which))
             delays_s = np.zeros((len(scale), len(trips.which)))
             delays_s[: draws * len(LATE_S)] = np.vstack([s * unit for s in LATE_S.values()])
-            times_s = late(trips, delays_s, window_s)
+            times_s = late(trips, delays_s)
             for arrivals, (_, part) in zip(platforms, batches, strict=True):
                 run = stops(arrivals, trips, problem.capacity, times_s[part], scale[part])
-                summed = totals(problem, direction, run, cell_s[part])
+                summed = totals(problem, run, cell_s[part])
                 found[part, number, day] += costs(problem, summed)[objective]
     drawn, single = np.split(found, [draws * len(LATE_S)])
     each = [single[-1], *(part.mean(0) for part in np.split(drawn, len(LATE_S))), *single[:-1]]
@@ -53,12 +52,15 @@ def stress(
     return dict(zip(SCENARIOS, overall.tolist(), strict=True))
 
 
-def late(trips: Trips, delays_s: Floats, window_s: float) -> Floats:
-    """Times [scenarios, trips]: never before the trip ahead on any link, nor after the window."""
-    times_s = np.minimum(trips.times_s + delays_s, window_s)
-    latest_s = np.zeros((trips.last.max(initial=0), len(times_s)))  # on each link
-    for trip, links in enumerate(map(slice, trips.first, trips.last)):
-        latest_s[links] = times_s[:, trip] = np.maximum(times_s[:, trip], latest_s[links].max(0))
+def late(trips: Trips, delays_s: Floats) -> Floats:
+    """Times [scenarios, trips]: never before the trip ahead at a platform, nor after the window."""
+    times_s, leaves = np.minimum(trips.times_s + delays_s, trips.latest_s), trips.run_s > 0
+    edges_s = np.where(leaves, trips.latest_s[:, None], np.inf)
+    behind_s = np.minimum.accumulate(edges_s[::-1])[::-1]  # a trip holds up none past its window
+    ahead_s = np.zeros((leaves.shape[1], len(times_s)))  # at each platform
+    for trip, own in enumerate(leaves):
+        times_s[:, trip] = np.minimum(times_s[:, trip], behind_s[trip, own].min())
+        ahead_s[own] = times_s[:, trip] = np.maximum(times_s[:, trip], ahead_s[own].max(0))
     return times_s
 
 

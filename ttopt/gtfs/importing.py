@@ -1,7 +1,6 @@
 """From a feed, a route and a date to a problem's folder."""
 
 import datetime as dt
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,6 +23,7 @@ from ttopt.model.line import DOWN, UP
 from ttopt.model.problem import Problem
 from ttopt.problems.run_times import write_run_times
 from ttopt.problems.stations import write_stations
+from ttopt.problems.stretches import write_stretches
 from ttopt.problems.timetable import write_timetable
 from ttopt.tables.atomic import refuse_existing, write_json, write_text
 
@@ -32,11 +32,13 @@ from ttopt.tables.atomic import refuse_existing, write_json, write_text
 class ImportedLine:
     problem: Problem  # without demand or vehicles
     source: Source
+    reasons: list[str]  # why each of the problem's fixed trips is one
 
     def write(self, folder: Path, force: bool = False) -> list[str]:
         """Write the problem's files, and return their names. Any demand is left alone."""
         problem, line = self.problem, self.problem.line
         trips = {"baseline": problem.baseline, "fixed": problem.fixed, "others": problem.others}
+        trips |= {"excused": problem.excused}
         writers = {
             "stations.csv": partial(write_stations, line=line),
             **({"run_times.csv": partial(write_run_times, line=line)} if line.timings else {}),
@@ -45,8 +47,14 @@ class ImportedLine:
                 for key, each in trips.items()
                 if len(each)
             },
+            "fixed.csv": partial(
+                write_timetable, line=line, timetable=problem.fixed, vehicle=False, why=self.reasons
+            ),
+            "stretches.csv": partial(
+                write_stretches, line=line, stretches=problem.service.stretches
+            ),
             "gtfs.json": partial(write_json, content=self.source.model_dump(mode="json")),
-            "problem.toml": partial(write_text, text=problem_text(problem)),
+            "problem.toml": partial(write_text, text=problem_text(problem, self.reasons)),
         }
         for name in writers:
             refuse_existing(folder / name, force)
@@ -67,6 +75,9 @@ class ImportedLine:
             "trips_down": len(trips.down_s),
             "full_length": int((~trips.is_short(line)).sum()),
             "fixed": len(self.problem.fixed),
+            "fixed_because": dict(Counter(self.reasons).most_common()),
+            "excused": len(self.problem.excused),
+            "patterns": len({frozenset(ends) for ends in self.problem.plannable}),
             "others": len(self.problem.others),
             "train_hours": round(trips.train_hours(line), 2),
             "max_trips": service.max_trips,
@@ -105,14 +116,8 @@ def import_line(
         service = replace(service, others=read_others(feed, day, stations))
         source = _source(feed, day, service)
     label = " / ".join(route_label(route) or key for key, route in source.routes.items())
-    problem = replace(service_limits(service), name=f"{label}, {date}")
-    if 2 * (len(problem.fixed) - 4) > len(problem.baseline):  # four are the first and the last
-        warnings.warn(
-            f"{len(problem.fixed):,} of {len(problem.baseline):,} trips are short or irregular, "
-            "and stay as published, so expect a small gain. problem.toml says what to loosen.",
-            stacklevel=2,
-        )
-    return ImportedLine(problem, source)
+    problem, reasons = service_limits(service)
+    return ImportedLine(replace(problem, name=f"{label}, {date}"), source, reasons)
 
 
 def _source(feed: Feed, day: Day, service: Operated) -> Source:

@@ -10,10 +10,10 @@ import numpy as np
 
 from ttopt.errors import InputError
 from ttopt.gtfs.patterns import Stations
-from ttopt.gtfs.timings import Times, odd_trips, timings, usual_times
+from ttopt.gtfs.timings import Times, timings, usual_times
 from ttopt.gtfs.trip import Trip
 from ttopt.model.arrays import Bools
-from ttopt.model.line import DIRECTIONS, DOWN, UP, Line
+from ttopt.model.line import DOWN, UP, Line
 from ttopt.model.timetable import Timetable
 
 ASSUMED_TURNAROUND_S = 180
@@ -24,7 +24,7 @@ class Operated:
     line: Line
     timetable: Timetable
     trips: Sequence[Trip]  # in the timetable's order
-    odd: Bools  # full trips with run times, or calls off the line, unlike the others'
+    strays: Bools  # trips that do something else beyond the line than most with their ends do
     others: Sequence[Trip] = ()
 
     def going(self, direction: int) -> list[Trip]:
@@ -48,9 +48,8 @@ def operated(trips: Sequence[Trip], stations: Stations) -> Operated:
     for way in UP, DOWN:
         own = timetable.direction == way
         found += timings(line, way, times[way], clock_s[own])
-        odd[own] = odd_trips(times[way]) | _strays(list(compress(trips, own)), times[way].full)
+        odd[own] = _strays(list(compress(trips, own)), times[way].full)
     line = replace(line, timings=tuple(sorted(found, key=lambda timing: timing.start_s)))
-    _warn_of_short_trips(line, timetable)
     return Operated(line, timetable, trips, odd)
 
 
@@ -104,17 +103,3 @@ def _layovers_s(trips: Sequence[Trip], stations: Stations) -> tuple[tuple[int, i
         )
         return ()
     return tuple(sorted(least_s.items()))
-
-
-def _warn_of_short_trips(line: Line, timetable: Timetable) -> None:
-    full = ~timetable.is_short(line)
-    if 2 * full.sum() < len(full):
-        each = (f"{full[timetable.direction == way].sum()} {DIRECTIONS[way]}" for way in (UP, DOWN))
-        ends = np.sort([timetable.first, timetable.last], 0).T.tolist()
-        first, last = Counter(map(tuple, compress(ends, ~full))).most_common(1)[0][0]
-        warnings.warn(
-            f"Few trips run the whole line ({', '.join(each)}). A search moves only those, and "
-            "counts only those who ride between the first and the last of them. To plan the busy "
-            f'section, add --from "{line.stations[first]}" --to "{line.stations[last]}".',
-            stacklevel=2,
-        )

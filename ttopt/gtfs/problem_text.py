@@ -1,6 +1,8 @@
 """The commented problem file of an imported line."""
 
 import textwrap
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,14 +22,15 @@ _HEAD = (
 )
 
 
-def problem_text(problem: Problem) -> str:
+def problem_text(problem: Problem, reasons: Sequence[str]) -> str:
+    """`reasons` say why each fixed trip is one."""
     settings = resolved_settings(problem)
     settings["demand"] = {"file": "demand.csv", "shape": "smooth"}
     settings["line"]["gtfs"] = "gtfs.json"
     settings["vehicle"] = dict.fromkeys(settings["vehicle"], FILL_IN)
     offers = {"hold_s": HOLD_S, "turn_stations": turn_stations(problem.baseline, problem.line)}
     text = _comment(_HEAD) + _entry("name", problem.name)
-    for table, comments in _comments(problem).items():
+    for table, comments in _comments(problem, reasons).items():
         text += f"\n[{table}]\n"
         for key, comment in comments.items():
             if key in settings[table]:
@@ -37,11 +40,11 @@ def problem_text(problem: Problem) -> str:
     return text
 
 
-def _comments(problem: Problem) -> dict[str, dict[str, str]]:
+def _comments(problem: Problem, reasons: Sequence[str]) -> dict[str, dict[str, str]]:
     """Every key that may be written, in order."""
-    line, baseline, fixed = problem.line, problem.baseline, problem.fixed
+    line, baseline = problem.line, problem.baseline
     up, down = np.bincount(baseline.direction).tolist()
-    short = int(fixed.is_short(line).sum())
+    why = "; ".join(f"{count} {reason}" for reason, count in Counter(reasons).most_common())
     return {
         "line": {
             "stations": f"Passengers ride by these times all day. {_spread(line)}",
@@ -61,19 +64,20 @@ def _comments(problem: Problem) -> dict[str, dict[str, str]]:
         },
         "service": {
             "baseline": f"The published trips, to compare with: {up} up and {down} down.",
-            "fixed": f"These stay as published: {counted(short, 'short trip')} and "
-            f"{len(fixed) - short} full ones, which are the first, the last, and those with "
-            "irregular gaps or run times. Gain: delete the rows of any that may move.",
+            "fixed": f"These stay as published: {why}. Gain: delete the rows of any that may move.",
+            "excused": f"{counted(len(problem.excused))} have a gap outside the limits. The "
+            "baseline is not faulted for them; a search moves them within the limits.",
             "others": f"{counted(len(problem.others))} of other routes share track, and planned "
             "trips keep the minimum headway from them. Where run times vary, their times are "
             "moved so that they pass between the same trains of ours as they really do. Gain: "
             "delete the rows of any that have a track of their own.",
             "directions": "",
-            "start": "The first and last full-length departures, up and then down.",
+            "start": "The service on each direction's clock, up and then down: a trip that starts "
+            "inside the line counts as if it had come from the terminal.",
             **dict.fromkeys(("end", "down_start", "down_end", "first_within_s", "step_s"), ""),
             "tolerance_s": "Published departures lie between the steps. A search's do not.",
-            "max_trips": f"The published {baseline.train_hours(line):.1f} train-hours, in full "
-            "trips each way. Gain: raise "
+            "max_trips": f"The published {baseline.train_hours(line):.1f} train-hours, in trips "
+            "each way on the main pattern. Gain: raise "
             + ("both." if "max_train_hours" in problem.service.options else "it."),
             "max_train_hours": "",
             "trips_up_minus_down": "",
@@ -82,18 +86,22 @@ def _comments(problem: Problem) -> dict[str, dict[str, str]]:
             "min_headway_s": "The shortest gap that is published repeatedly, or a fifth below the "
             f"peak's headway if that is less; at least {CLOSE_S} s. Check it against the "
             "signalling.",
-            "max_headway_s": "A gap may be a quarter and a minute longer than the longest that is "
-            "published around that time. Gain: raise this, and the periods' limits below.",
+            "stretches": "When each stretch is served, and the longest gap between our trips over "
+            "it: a quarter and a minute more than the longest that is published around that time. "
+            "Gain: raise those limits.",
+            "max_headway_s": "The longest gap on any stretch.",
+            "patterns": "The published ends of trips. A search may run more or fewer of each.",
             "max_break_s": "Two fixed trips may be further apart only where they are today.",
             "max_changes": "How often the headway may change in each direction: as often as "
             f"published, or {CHANGES} times. Gain: raise it.",
+            "change_s": "",
             "changes_between": "",
             "hold_s": "Each headway lasts at least this long, as published. Gain: delete it."
             if "hold_s" in problem.service.options
             else "To keep each headway for this long, which the published service does not:",
-            "turn_stations": "Published trips turn here. Gain: let a search turn trains too, with",
-            "period": "Tighter limits by the time of day. A minimum is higher where run times "
-            "change, so that trains stay apart all along the line.",
+            "turn_stations": "Published trips turn here. Gain: let any pattern turn there, with",
+            "period": "The minimum is higher where run times change, so that trains stay apart "
+            "all along the line.",
         },
         "vehicle": {
             "seats": "GTFS does not describe trains. The seats of a whole train.",
@@ -108,9 +116,9 @@ def _comment(text: str) -> str:
 
 
 def _entry(key: str, value: Any) -> str:
-    """On one line, but for a line to each period."""
-    if key == "period":
-        return "period = [\n" + "".join(f"    {_inline(each)},\n" for each in value) + "]\n"
+    """On one line, but for a line to each period and pattern."""
+    if key in ("period", "patterns"):
+        return f"{key} = [\n" + "".join(f"    {_inline(each)},\n" for each in value) + "]\n"
     return f"{key} = {_inline(value)}\n"
 
 
@@ -123,11 +131,14 @@ def _inline(value: Any) -> str:
 
 
 def _spread(line: Line) -> str:
-    """How long the line takes here, beside the range in the feed."""
+    """How long the longest trip takes here, beside the range in the feed."""
     sentences = []
     for direction, route in enumerate(line.routes):
         starts_s = np.array([0, *(timing.start_s for timing in line.timings)], dtype=np.float64)
-        minutes = line.timed(direction, starts_s)[0][:, -1] / 60
+        arrival_s, offset_s = line.timed(direction, starts_s)
+        trip_s = (route.arrival_s - route.offset_s[:, None]) * route.reaches
+        first, last = np.unravel_index(trip_s.argmax(), trip_s.shape)
+        minutes = (arrival_s[:, last] - offset_s[:, first]) / 60
         varies = f" (published: {minutes.min():.1f} to {minutes.max():.1f})" * bool(np.ptp(minutes))
         sentences.append(
             f"{DIRECTIONS[direction].title()} takes {route.trip_s / 60:.1f} min{varies}."

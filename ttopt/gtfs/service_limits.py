@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -11,227 +13,259 @@ import numpy as np
 from ttopt.gtfs.operated import Operated, as_timetable
 from ttopt.gtfs.spacing import (
     CLOSE_S,
+    GRACE_S,
     LONGER,
-    PERIOD_S,
+    UNUSUAL_S,
+    Periods,
     Trains,
-    as_periods,
-    break_s,
     least_gaps_s,
     most_gaps_s,
-    period_of,
 )
-from ttopt.gtfs.timings import Times
+from ttopt.gtfs.spells import Served, served
 from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.model.energy import Space
 from ttopt.model.fleet import trains_needed
 from ttopt.model.line import DOWN, UP, Line
 from ttopt.model.problem import Problem
 from ttopt.model.service import Period, Service
+from ttopt.model.stretch import Span, Stretch
 from ttopt.model.timetable import Timetable
 from ttopt.rules.check import violations
+from ttopt.rules.coverage import coverages
 from ttopt.rules.each.changes import changes
-from ttopt.rules.each.trips import running_s
 
 CHANGES = 24  # of headway, that any operator accepts in a day and direction
+CHANGE_S = 15  # the least that a planner counts as one
 HOLD_S = 1800
-_STRAGGLERS = 0.1  # a smaller share of the trips, beyond a break in service, is not planned
+FLUKES = 2  # of the shortest gaps, which set no limit
+OFF_THE_LINE = "unlike the others beyond the line"
+FIRST_OR_LAST = "the first or last train of a stretch"
+ALONE = "outside the hours of regular service"
+LONG_GAP = "beside an unusually long gap"
 
 
-@dataclass(frozen=True, eq=False)
 class _Direction:
-    direction: int
-    own: Ints  # indices into the timetable, in the order of the clock
-    ours: Trains
-    others: Timetable
-    theirs: Trains
-    planned_s: Floats  # the full trips in the window
+    """Its trips are in the order of its clock. `why` says why each is fixed, if it is."""
 
-    def slots(self, line: Line, step_s: int) -> Trains:
-        """Every departure that a search may choose. They count back from the last trip."""
-        first_s, last_s = self.planned_s[[0, -1]]
-        times_s = last_s - step_s * np.arange(max(math.ceil((last_s - first_s) / step_s), 1) + 1)
-        times_s = times_s[times_s >= 0][::-1]
-        times_s = times_s if len(times_s) > 1 else np.array([last_s, last_s + step_s])
-        return Trains.planned(line, self.direction, times_s)
+    def __init__(self, day: Operated, direction: int) -> None:
+        line, own = day.line, np.flatnonzero(day.timetable.direction == direction)
+        clock_s = day.timetable.clock_s(line)
+        self.line, self.direction = line, direction
+        self.own = own = own[clock_s[own].argsort(kind="stable")]
+        self.trips, published = day.timetable.take(own), [day.trips[x] for x in own.tolist()]
+        self.ours = Trains.published(line, direction, published, clock_s[own])
+        self.at_seam = np.array([trip.at_seam for trip in published])
+        self.others, self.theirs = self._placed(day)
+        self.served = list(served(line, direction, self.trips))
+        self.why = np.where(day.strays[own], OFF_THE_LINE, "").astype(object)
+        for each in self.served:
+            for spell in each.spells:
+                self.why[spell[[0, -1]]] = FIRST_OR_LAST
+            over = Stretch(each.first, each.last, ()).counts(
+                line, self.trips.first, self.trips.last
+            )
+            over[np.concatenate(each.spells)] = False
+            self.why[over & (not each.through)] = ALONE
+
+    @property
+    def patterns(self) -> list[tuple[int, int]]:
+        """Of the trips that are not fixed, or else of all. The most used is first."""
+        trips = self.trips.take(self.why == "") if (self.why == "").any() else self.trips
+        ends = Counter(zip(trips.first.tolist(), trips.last.tolist(), strict=True))
+        return [each for each, _ in ends.most_common()]
+
+    @property
+    def busiest_s(self) -> Floats:
+        """The gaps on the link that has the most trains."""
+        over = np.isfinite(self.ours.early_s)
+        over = over[:, over.sum(0).argmax()]
+        return np.extract(~self.at_seam[over][1:], np.diff(self.ours.clock_s[over]))
+
+    @cached_property
+    def _beside(self) -> tuple[Trains, Ints]:
+        return self.ours.joined(self.theirs)
+
+    def closest_s(self) -> float:
+        """The shortest gap on the clock between a train of ours and the next, but for flukes."""
+        trains, was = self._beside
+        ours, seam = was < len(self.own), np.pad(self.at_seam, (0, len(self.others)))[was]
+        pairs = {
+            (a, b)
+            for earlier, later in trains.neighbours()
+            for a, b in zip(earlier, later, strict=True)
+            if (ours[a] or ours[b]) and not seam[b]
+        }
+        gaps_s = sorted(trains.clock_s[b] - trains.clock_s[a] for a, b in pairs)
+        return float(gaps_s[FLUKES]) if len(gaps_s) > FLUKES else math.inf
+
+    def too_close(self, service: Service) -> Bools:
+        (trains, was), close = self._beside, np.zeros(len(self._beside[1]), dtype=np.bool_)
+        least_s = service.headway_limits_s(self.direction, trains.clock_s)[0]
+        for a, b in trains.neighbours():
+            near = trains.clock_s[b] - trains.clock_s[a] < least_s[a]
+            close[was[a[near]]] = close[was[b[near]]] = True
+        return close[: len(self.own)]
+
+    def window_s(self, step_s: int) -> tuple[int, int]:
+        """All the spells, on the steps that most trips keep; or else on the last trip's."""
+        times_s = self.ours.clock_s[
+            np.concatenate([x for each in self.served for x in each.spells])
+        ]
+        phase_s, count = Counter((times_s % step_s).tolist()).most_common(1)[0]
+        phase_s = phase_s if 2 * count > len(times_s) else times_s.max()
+        first, last = (times_s.min() - phase_s) // step_s, -((phase_s - times_s.max()) // step_s)
+        return int(phase_s + first * step_s), int(phase_s + max(last, first + 1) * step_s)
+
+    def limits(self, step_s: int, min_headway_s: int) -> tuple[list[Period], list[Stretch]]:
+        """The periods that need a longer minimum headway, and the stretches."""
+        start_s, end_s = self.window_s(step_s)
+        slots = Trains.planned(self.line, self.patterns, np.arange(start_s, end_s + 1.0, step_s))
+        periods, fixed = Periods.of(start_s, end_s), self.ours.take(self.why != "")
+        least_s = least_gaps_s(slots, fixed.joined(self.theirs)[0], periods)
+        least_s = np.ceil(least_s / step_s) * step_s * (least_s > min_headway_s)
+        found = [Period(*run, direction=self.direction) for run in periods.runs(least_s) if run[2]]
+        terms = slots.joined(fixed)[0], periods, least_s.clip(min=min_headway_s), step_s
+        stretches = [Stretch(*x[:2], tuple(self._spans(x, *terms))) for x in self.served]
+        return found, stretches
+
+    def _spans(
+        self, each: Served, trains: Trains, periods: Periods, least_s: Floats, step_s: int
+    ) -> Iterator[Span]:
+        links = self.line.used(each.first, each.last)
+        offset_s = int(self.line.offsets_s[self.direction, each.first])
+        for spell in each.spells:
+            published = self.ours.take(spell)
+            first_s, last_s = map(int, published.clock_s[[0, -1]])
+            longest_s = LONGER * np.diff(published.clock_s).max(initial=0) + GRACE_S
+            most_s = np.full(periods.count, longest_s)
+            if not each.through:
+                inside = trains.take((first_s <= trains.clock_s) & (trains.clock_s <= last_s))
+                most_s = most_gaps_s(inside.over(links), published.over(links), periods)
+            for start_s, end_s, limit_s in periods.runs(
+                np.fmax(most_s // step_s * step_s, least_s)
+            ):
+                if end_s > first_s and (start_s < last_s or start_s <= first_s):
+                    times_s = max(start_s, first_s) + offset_s, min(end_s, last_s) + offset_s
+                    yield Span(*times_s, limit_s)
+
+    def _placed(self, day: Operated) -> tuple[Timetable, Trains]:
+        """Other routes' trips, as early or late on the clock as our trains of that hour are."""
+        line, ours, others = self.line, self.ours, as_timetable(day.others, self.line.stations)
+        going = np.flatnonzero(others.direction == self.direction)
+        trips, others = [day.others[index] for index in going.tolist()], others.take(going)
+        first = np.array(line.links)[:, self.direction] == others.first[:, None]
+        real_s = ours.early_s[:, (first & others.links(line)).argmax(1)]
+        nearest = np.nan_to_num(np.abs(real_s - others.clock_s(line)), nan=np.inf).argmin(0)
+        late_s = real_s[nearest, np.arange(len(others))] - ours.clock_s[nearest]
+        others = replace(others, departure_s=(others.departure_s - late_s).clip(min=0))
+        return others, Trains.published(line, self.direction, trips, others.clock_s(line))
 
 
-def service_limits(day: Operated) -> Problem:
-    """The problem, but for its demand and vehicles. Its baseline breaks none of its rules."""
-    line, timetable = day.line, day.timetable
-    ways = [_direction(day, direction) for direction in (UP, DOWN)]
-    gaps_s = np.concatenate([np.diff(way.planned_s) for way in ways])
-    peak_s = float(np.quantile(gaps_s, 0.1, method="lower")) if len(gaps_s) else 600
-    on_minutes = not any((way.planned_s % 60).any() for way in ways)
-    step_s = 60 if on_minutes and peak_s >= 240 else 30 if peak_s >= 150 else 15
-    shortest_s = min(peak_s / LONGER // step_s * step_s, *map(_closest_s, ways))
-    min_headway_s = int(max(shortest_s, CLOSE_S))
+def service_limits(day: Operated) -> tuple[Problem, list[str]]:
+    """The problem, but for its demand and vehicles; and why each of its fixed trips is one.
 
-    slots = [way.slots(line, step_s) for way in ways]
-    windows = [(int(each.clock_s[0]), int(each.clock_s[-1])) for each in slots]
-    periods, max_headway_s = _periods(ways, slots, step_s, min_headway_s)
-    empty = replace(line, empty_running=True)
-    fleet, without = trains_needed(empty, timetable), trains_needed(line, timetable)
-    service = Service(
-        *windows[UP],
-        *windows[DOWN],
-        min_headway_s=min_headway_s,
-        max_headway_s=max_headway_s,
-        first_within_s=0,
-        max_trips=math.ceil(_pairs(line, timetable)),
-        fleet=fleet,
-        step_s=step_s,
-        directions="independent",
-        periods=periods,
-    )
-    fixed = day.odd.copy()
-    for way in ways:
-        fixed[way.own] |= _irregular(way, service)
-    unused = Space(0, 0, 0, 0, 0)  # the rules depend on neither vehicles nor demand
-    others = ways[UP].others.joined(ways[DOWN].others)
+    Its baseline breaks none of its rules.
+    """
+    line, timetable, ways = day.line, day.timetable, [_Direction(day, way) for way in (UP, DOWN)]
+    service, unused = _service(day, ways), Space(0, 0, 0, 0, 0)  # no rule depends on the vehicles
+    empty, others = replace(line, empty_running=True), ways[UP].others.joined(ways[DOWN].others)
+    fleet = trains_needed(empty, timetable)
     problem = Problem(
         name="",
-        line=empty if fleet < without or turn_stations(timetable, line) else line,
+        line=empty if fleet < trains_needed(line, timetable) or _uneven(line, timetable) else line,
         days=(),
-        service=service,
+        service=replace(service, fleet=fleet),
         vehicle=unused,
         platform=unused,
         capacity=1,
         given_baseline=timetable,
-        given_fixed=timetable.take(fixed),
         given_others=others if len(others) else None,
     )
-    return _with_options(problem, day)
+    why, odd = np.full(len(timetable), "", dtype=object), np.zeros(len(timetable), np.bool_)
+    for way in ways:
+        long, unusual = _beside_long_gaps(problem, way)
+        why[way.own] = np.where(unusual & (way.why == ""), LONG_GAP, way.why)
+        odd[way.own] = long | way.too_close(service)
+    fixed, excused = timetable.take(why != ""), timetable.take(odd & (why == ""))
+    problem = replace(problem, given_fixed=fixed, given_excused=excused if len(excused) else None)
+    return _with_options(problem, day), why[why != ""].tolist()
 
 
 def turn_stations(timetable: Timetable, line: Line) -> list[str]:
     """The stations inside the line where trips end, and others start back."""
     ends = set(zip(timetable.last.tolist(), timetable.direction.tolist(), strict=True))
     starts = set(zip(timetable.first.tolist(), (1 - timetable.direction).tolist(), strict=True))
-    turns = {station for station, _ in ends & starts} - {0, len(line.stations) - 1}
+    turns = {station for station, _ in ends & starts if not line.terminals[station]}
     return [line.stations[station] for station in sorted(turns)]
 
 
-def _direction(day: Operated, direction: int) -> _Direction:
-    line, own = day.line, np.flatnonzero(day.timetable.direction == direction)
-    own = own[day.timetable.clock_s(line)[own].argsort(kind="stable")]
-    order = line.stations[:: 1 if direction == UP else -1]
-    leave_s = Times.of([day.trips[index] for index in own.tolist()], order).departure_s
-    ours = Trains.of(line, direction, day.timetable.take(own), leave_s)
-    others = as_timetable(day.others, line.stations)
-    going = np.flatnonzero(others.direction == direction)
-    leave_s = Times.of([day.others[index] for index in going.tolist()], order).departure_s
-    others, leave_s = _placed(line, ours, others.take(going), leave_s)
-    theirs = Trains.of(line, direction, others, leave_s)
-    return _Direction(direction, own, ours, others, theirs, _in_window(ours))
+def _uneven(line: Line, timetable: Timetable) -> bool:
+    """Whether trains must run empty for the day to end as it began, on a line with patterns."""
+    unpaired = sorted(timetable.first) != sorted(timetable.last)
+    return unpaired and bool(line.branched or timetable.is_short(line).any())
 
 
-def _placed(
-    line: Line, ours: Trains, others: Timetable, leave_s: Floats
-) -> tuple[Timetable, Floats]:
-    """Other routes' trips, as early or late on the clock as our trains of that hour really are.
-
-    One that shares a single link, and that a published trip passes there, has a track of its own.
-    """
-    clock_s, first = others.clock_s(line), np.isfinite(leave_s).argmax(1)
-    away_s = np.abs(ours.links_s[:, first] - clock_s)
-    parallel = (np.isfinite(leave_s).sum(1) == 1) & (away_s < CLOSE_S).any(0)
-    if ours.full.any():
-        nearest = np.where(ours.full[:, None], away_s, np.inf).argmin(0)
-        late_s = ours.links_s[nearest, first] - ours.clock_s[nearest]
-        others = replace(others, departure_s=(others.departure_s - late_s).clip(min=0))
-    return others.take(~parallel), leave_s[~parallel]
-
-
-def _in_window(ours: Trains) -> Floats:
-    """The full trips, without a few that run before or after a break in service."""
-    full_s = ours.clock_s[ours.full] if ours.full.any() else ours.clock_s[-1:].clip(min=0)
-    spells = np.split(full_s, np.flatnonzero(np.diff(full_s) > break_s(full_s)) + 1)
-    least = min(_STRAGGLERS * len(full_s), max(map(len, spells)))
-    kept = [spell for spell in spells if len(spell) >= least]
-    return np.extract((full_s >= kept[0][0]) & (full_s <= kept[-1][-1]), full_s)
-
-
-def _closest_s(way: _Direction) -> float:
-    """The shortest gap on the clock between a train of ours and the next, but for two flukes."""
-    trains, ours = way.ours.joined(way.theirs)
-    pairs = {
-        (a, b)
-        for earlier, later in trains.neighbours()
-        for a, b in zip(earlier, later, strict=True)
-        if ours[a] or ours[b]
-    }
-    gaps_s = sorted(trains.clock_s[b] - trains.clock_s[a] for a, b in pairs)
-    return float(gaps_s[2]) if len(gaps_s) > 2 else math.inf
+def _service(day: Operated, ways: list[_Direction]) -> Service:
+    gaps_s = np.concatenate([way.busiest_s for way in ways])
+    peak_s = float(np.quantile(gaps_s, 0.1, method="lower")) if len(gaps_s) else 600
+    on_minutes = not (day.timetable.departure_s % 60).any()
+    step_s = 60 if on_minutes and peak_s >= 240 else 30 if peak_s >= 150 else 15
+    shortest_s = min(peak_s / LONGER // step_s * step_s, *(way.closest_s() for way in ways))
+    min_headway_s = int(max(shortest_s, CLOSE_S))
+    (up, up_stretches), (down, down_stretches) = (x.limits(step_s, min_headway_s) for x in ways)
+    stretches, patterns = (*up_stretches, *down_stretches), ways[UP].patterns + ways[DOWN].patterns
+    far = len(day.line.stations) - 1
+    full = not day.line.branched and patterns == [(0, far), (far, 0)]
+    return Service(
+        *ways[UP].window_s(step_s),
+        *ways[DOWN].window_s(step_s),
+        min_headway_s=min_headway_s,
+        max_headway_s=max(span.max_headway_s or 0 for x in stretches for span in x.spans),
+        first_within_s=0,
+        max_trips=1,
+        step_s=step_s,
+        directions="independent",
+        periods=(*up, *down),
+        stretches=stretches,
+        patterns=() if full else tuple(patterns),
+    )
 
 
-def _periods(
-    ways: list[_Direction], slots: list[Trains], step_s: int, min_headway_s: int
-) -> tuple[tuple[Period, ...], int]:
-    """The periods, and the longest gap that any allows."""
-    limits_s = []
-    for way, each in zip(ways, slots, strict=True):
-        count = int(each.clock_s[-1] // PERIOD_S) + 1
-        least_s = least_gaps_s(each, way.ours.joined(way.theirs)[0], count)
-        least_s = np.ceil(least_s / step_s) * step_s * (least_s > min_headway_s)
-        most_s = np.floor(most_gaps_s(each, way.ours, count) / step_s) * step_s
-        most_s = np.maximum(most_s, np.maximum(least_s, min_headway_s))
-        most_s[np.isinf(most_s) | (np.arange(count) < period_of(each.clock_s[:1], count))] = 0
-        limits_s.append(np.stack([least_s, most_s]).astype(np.int64))
-    max_headway_s = max(min_headway_s, *(int(each.max()) for each in limits_s))
-    found = [
-        period
-        for direction, (least_s, most_s) in enumerate(limits_s)
-        for period in as_periods(direction, least_s, most_s * (most_s < max_headway_s))
-    ]
-    shared = Counter(replace(period, direction=None) for period in found)
-    both = [period for period, count in shared.items() if count > 1]
-    own = [period for period in found if replace(period, direction=None) not in both]
-    return (*both, *own), max_headway_s
-
-
-def _irregular(way: _Direction, service: Service) -> Bools:
-    """The trips that no search could have planned, and the first and the last that one could."""
-    ours = way.ours
-    fixed = ~ours.full | (ours.clock_s <= way.planned_s[0]) | (ours.clock_s >= way.planned_s[-1])
-    full = np.flatnonzero(ours.full)
-    most_s = service.headway_limits_s(way.direction, ours.clock_s[full[:-1]])[1]
-    long = np.diff(ours.clock_s[full]) > most_s
-    fixed[full[:-1][long]] = fixed[full[1:][long]] = True
-    trains, mine = ours.joined(way.theirs)
-    least_s = service.headway_limits_s(way.direction, trains.clock_s)[0]
-    close = np.zeros(len(mine), dtype=np.bool_)
-    for a, b in trains.neighbours():
-        near = trains.clock_s[b] - trains.clock_s[a] < least_s[a]
-        close[a[near]] = close[b[near]] = True
-    irregular: Bools = fixed | close[mine]
-    return irregular
-
-
-def _pairs(line: Line, timetable: Timetable) -> float:
-    """The trips' running time, in full trips each way."""
-    return running_s(line, timetable) / sum(route.trip_s for route in line.routes)
+def _beside_long_gaps(problem: Problem, way: _Direction) -> Bools:
+    """[2, trips]: at the ends of a gap that is over its limit; and of an unusual one that is."""
+    found, clock_s = np.zeros((2, len(way.own)), dtype=np.bool_), way.ours.clock_s
+    for each, coverage in zip(way.served, coverages(problem, way.direction), strict=True):
+        for spell in each.spells:
+            gaps_s = np.diff(clock_s[spell])
+            long = gaps_s > coverage.most_s(clock_s[spell[:-1]])
+            for own, which in zip(found, (long, long & (gaps_s > UNUSUAL_S)), strict=True):
+                own[spell[:-1][which]] = own[spell[1:][which]] = True
+    return found
 
 
 def _with_options(problem: Problem, day: Operated) -> Problem:
-    """With those of the optional rules that say something about this service."""
-    line, service, trips = problem.line, problem.service, problem.baseline
+    """With the budgets, and those of the optional rules that say something about this service."""
+    line, trips = problem.line, problem.baseline
+    pairs = trips.running_s(line) / problem.pair_s
+    service = replace(problem.service, max_trips=math.ceil(pairs))
 
     def having(options: dict[str, Any]) -> Problem:
         return replace(problem, service=replace(service, options=options))
 
-    options: dict[str, Any] = {"max_break_s": 0}
+    options: dict[str, Any] = {"max_break_s": 0, "change_s": CHANGE_S}
     planned = trips.take(~trips.among(problem.fixed))
-    since_s = planned.departure_s - np.array(service.windows)[planned.direction, 0]
+    since_s = planned.clock_s(line) - np.array(service.windows)[planned.direction, 0]
     if (since_s % service.step_s).any():
         options["tolerance_s"] = service.step_s // 2
-    if more_up := len(trips.up_s) - len(trips.down_s):
+    more_up = len(trips.up_s) - len(trips.down_s)
+    if more_up and not (problem.mixed and line.empty_running):
         options["trips_up_minus_down"] = more_up
-    if line.timings or _pairs(line, trips) % 1:
+    if line.timings or pairs % 1:
         options["max_train_hours"] = math.ceil(round(trips.train_hours(line) * 100, 6)) / 100
-    if line.timings or trips.is_short(line).any():
+    if line.timings or line.branched or trips.is_short(line).any():
         links = Counter(link for trip in day.trips for link in pairwise(trip.stations))
         options["changes_between"] = list(links.most_common(1)[0][0])
     counts = [max(changes(having(options), trips, way), CHANGES) for way in (UP, DOWN)]
     options["max_changes"] = counts if counts[UP] != counts[DOWN] else counts[UP]
     steady = having(options | {"hold_s": HOLD_S})
-    return having(options) if violations(steady, trips) else steady
+    return having(options) if problem.mixed or violations(steady, trips) else steady

@@ -4,23 +4,23 @@ The rules read one clock, on which every train takes the usual run times. Real g
 along the line wherever run times change, so the limits here are found from every link's real times.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Self
 
 import numpy as np
 
+from ttopt.gtfs.trip import Trip
 from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.model.line import Line
-from ttopt.model.service import Period
 from ttopt.model.timetable import Timetable
 
 CLOSE_S = 90  # no planned train comes nearer than this to another, on any link
 LONGER, GRACE_S = 1.25, 60  # a gap may be this much longer than the longest published near it
-NEAR_S = 1500  # before and after a period
-PERIOD_S = 1800
-BREAK_S = 1800  # a longer gap, if it is also three times the median, is a break in service
+NEAR_S = 2400  # before and after a period
+PERIOD_S = 900
+UNUSUAL_S, UNUSUAL = 1800, 3  # a gap longer than this, and than so many median ones, sets no limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,87 +28,119 @@ class Trains:
     """Trains of one direction, in the order of its clock."""
 
     clock_s: Floats
-    links_s: Floats  # [trains, links] when each really enters a link, less the usual offset; or NaN
+    # [trains, links] when each really enters a link, less the usual offset; or NaN. A train whose
+    # pattern is still open has an earliest and a latest time.
+    early_s: Floats
+    late_s: Floats
 
     @classmethod
-    def of(cls, line: Line, direction: int, trips: Timetable, leave_s: Floats) -> Self:
-        """`leave_s` is [trips, position], and NaN where a trip does not go on."""
-        clock_s = trips.clock_s(line)
-        order = clock_s.argsort(kind="stable")
-        return cls(clock_s[order], (leave_s - line.routes[direction].offset_s)[order, :-1])
+    def published(cls, line: Line, direction: int, trips: Sequence[Trip], clock_s: Floats) -> Self:
+        """The trips are in the order of these times."""
+        names = [
+            tuple(line.stations[here] for here in ends)[:: 1 - 2 * direction] for ends in line.links
+        ]
+        link, links_s = (
+            dict(zip(names, range(len(names)), strict=True)),
+            np.full((len(trips), len(names)), np.nan),
+        )
+        for row, trip in zip(links_s, trips, strict=True):
+            row[[link[x] for x in pairwise(trip.stations)]] = [
+                x.departure_s for x in trip.calls[:-1]
+            ]
+        links_s -= line.offsets_s[direction, np.array(line.links)[:, direction]]
+        return cls(clock_s, links_s, links_s)
 
     @classmethod
-    def planned(cls, line: Line, direction: int, clock_s: Floats) -> Self:
-        late_s = line.timed(direction, clock_s)[1] - line.routes[direction].offset_s
-        return cls(clock_s, clock_s[:, None] + late_s[:, :-1])
-
-    @property
-    def full(self) -> Bools:
-        return np.asarray(np.isfinite(self.links_s).all(1))
+    def planned(cls, line: Line, patterns: Sequence[tuple[int, int]], clock_s: Floats) -> Self:
+        """A train of any of these patterns at each of these times."""
+        early_s, late_s = np.full((2, len(clock_s), len(line.links)), np.nan)
+        for ends in patterns:
+            trips = Timetable.on_the_clock(line, *ends, clock_s)
+            start = np.array(line.links)[:, trips.direction[0]]
+            links_s = trips.calls_s(line)[1][:, start] - line.offsets_s[trips.direction[0], start]
+            links_s[:, ~line.used(*ends)] = np.nan
+            early_s, late_s = np.fmin(early_s, links_s), np.fmax(late_s, links_s)
+        return cls(clock_s, early_s, late_s)
 
     def take(self, trains: Bools | Ints) -> "Trains":
-        return Trains(self.clock_s[trains], self.links_s[trains])
+        return Trains(*(column[trains] for column in vars(self).values()))
 
-    def joined(self, other: "Trains") -> tuple["Trains", Bools]:
-        """Both sets in one order, and which trains are this one's."""
+    def over(self, links: Bools) -> "Trains":
+        """Those that run over all of these links, on them alone."""
+        own = self.take(np.flatnonzero(np.isfinite(self.early_s[:, links]).all(1)))
+        return Trains(own.clock_s, own.early_s[:, links], own.late_s[:, links])
+
+    def joined(self, other: "Trains") -> tuple["Trains", Ints]:
+        """Both sets in one order, and where each was: this one's come first."""
         both = Trains(
             *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )
         order = both.clock_s.argsort(kind="stable")
-        return both.take(order), order < len(self.clock_s)
+        return both.take(order), order
 
     def neighbours(self) -> Iterator[tuple[Ints, Ints]]:
         """For each link, the trains that another follows over it, and those others."""
-        for used in np.unique(np.isfinite(self.links_s).T, axis=0):
+        for used in np.unique(np.isfinite(self.early_s).T, axis=0):
             over = np.flatnonzero(used)
             yield over[:-1], over[1:]
 
 
-def break_s(full_s: Floats) -> float:
-    """The gap between these full trips above which the service has paused."""
-    return max(BREAK_S, 3 * float(np.median(np.diff(full_s))) if len(full_s) > 1 else 0)
+@dataclass(frozen=True)
+class Periods:
+    """The equal parts of a direction's window that limits are given for."""
+
+    first: int  # counted from midnight
+    count: int
+
+    @classmethod
+    def of(cls, start_s: float, end_s: float) -> Self:
+        return cls(int(start_s // PERIOD_S), int(end_s // PERIOD_S - start_s // PERIOD_S) + 1)
+
+    @property
+    def starts_s(self) -> Ints:
+        return (self.first + np.arange(self.count)) * PERIOD_S
+
+    def at(self, clock_s: Floats) -> Ints:
+        return (clock_s // PERIOD_S - self.first).astype(np.int64).clip(0, self.count - 1)
+
+    def runs(self, limits_s: Floats) -> Iterator[tuple[int, int, int]]:
+        """(start, end, limit) of neighbours that have the same."""
+        start_s = self.first * PERIOD_S
+        for limit_s, alike in groupby(limits_s.tolist()):
+            end_s = start_s + PERIOD_S * len(list(alike))
+            yield start_s, end_s, int(limit_s)
+            start_s = end_s
 
 
-def least_gaps_s(slots: Trains, given: Trains, periods: int) -> Floats:
-    """[periods] The gap on the clock from which a planned train is nowhere close to another."""
-    trains, planned = slots.joined(given)
-    spread_s = np.nanmax(np.abs(trains.links_s - trains.clock_s[:, None]))
-    least_s = np.zeros(periods)
-    for a, b in _pairs(trains, CLOSE_S + 2 * spread_s):
-        close = (trains.links_s[b] - trains.links_s[a] < CLOSE_S).any(1) & (planned[a] | planned[b])
+def least_gaps_s(slots: Trains, given: Trains, periods: Periods) -> Floats:
+    """The gap on the clock from which a planned train is nowhere close to another."""
+    trains, was = slots.joined(given)
+    planned, least_s = was < len(slots.clock_s), np.zeros(periods.count)
+    early_s, late_s = (x - trains.clock_s[:, None] for x in (trains.early_s, trains.late_s))
+    spread_s = np.nanmax(late_s, initial=0) - np.nanmin(early_s, initial=0)
+    for a, b in _pairs(trains, CLOSE_S + spread_s):
+        close = (trains.early_s[b] - trains.late_s[a] < CLOSE_S).any(1) & (planned[a] | planned[b])
         gaps_s = (trains.clock_s[b] - trains.clock_s[a])[close]
-        np.maximum.at(least_s, period_of(trains.clock_s[a][close], periods), gaps_s + 1)
+        np.maximum.at(least_s, periods.at(trains.clock_s[a][close]), gaps_s + 1)
     return least_s
 
 
-def most_gaps_s(slots: Trains, published: Trains, periods: int) -> Floats:
-    """[periods] The gap on the clock up to which no link waits much longer than it does today.
+def most_gaps_s(trains: Trains, published: Trains, periods: Periods) -> Floats:
+    """The gap on the clock up to which no link of a stretch waits much longer than it does today.
 
-    It is infinite where nothing runs.
+    `trains` are all that may run there. `published` are one spell's.
     """
-    full = published.take(published.full)
-    allowed_s = LONGER * _longest_near_s(published, periods, break_s(full.clock_s)) + GRACE_S
+    allowed_s = LONGER * _longest_near_s(published, periods) + GRACE_S
     most_s: Floats = allowed_s.min(1)
-    trains, _ = slots.joined(full)
-    for a, b in _pairs(trains, most_s[np.isfinite(most_s)].max(initial=0)):
-        period = period_of(trains.clock_s[a], periods)
-        long = (trains.links_s[b] - trains.links_s[a] > allowed_s[period]).any(1)
-        np.minimum.at(most_s, period[long], (trains.clock_s[b] - trains.clock_s[a])[long] - 1)
+    early_s, late_s = (x - trains.clock_s[:, None] for x in (trains.early_s, trains.late_s))
+    spread_s = late_s.max(initial=0) - early_s.min(initial=0)
+    for a, b in _pairs(trains, most_s.max()) if spread_s else ():
+        period, gaps_s = periods.at(trains.clock_s[a]), trains.clock_s[b] - trains.clock_s[a]
+        near = (most_s[period] - spread_s < gaps_s) & (gaps_s <= most_s[period])
+        a, b, period, gaps_s = a[near], b[near], period[near], gaps_s[near]
+        long = (trains.late_s[b] - trains.early_s[a] > allowed_s[period]).any(1)
+        np.minimum.at(most_s, period[long], gaps_s[long] - 1)
     return most_s
-
-
-def period_of(clock_s: Floats, periods: int) -> Ints:
-    return (clock_s // PERIOD_S).astype(np.int64).clip(0, periods - 1)
-
-
-def as_periods(direction: int, least_s: Ints, most_s: Ints) -> Iterator[Period]:
-    """Neighbours with the same limits as one period. A limit of 0 is the service's own."""
-    start_s = 0
-    for (least, most), alike in groupby(zip(least_s.tolist(), most_s.tolist(), strict=True)):
-        end_s = start_s + PERIOD_S * len(list(alike))
-        if least or most:
-            yield Period(start_s, end_s, least or None, most or None, direction)
-        start_s = end_s
 
 
 def _pairs(trains: Trains, within_s: float) -> Iterator[tuple[Ints, Ints]]:
@@ -120,14 +152,13 @@ def _pairs(trains: Trains, within_s: float) -> Iterator[tuple[Ints, Ints]]:
         yield earlier, earlier + ahead
 
 
-def _longest_near_s(published: Trains, periods: int, below_s: float) -> Floats:
-    """[periods, links]"""
-    start_s = np.arange(periods)[:, None] * PERIOD_S
-    longest_s = []
-    for link_s in published.links_s.T:
-        times_s = np.sort(link_s[np.isfinite(link_s)])
+def _longest_near_s(published: Trains, periods: Periods) -> Floats:
+    """[periods, links]. An unusual gap counts only where there is no other."""
+    start_s, longest_s = periods.starts_s[:, None], []
+    for times_s in np.sort(published.early_s, axis=0).T:
         near = (times_s[1:] > start_s - NEAR_S) & (times_s[:-1] < start_s + PERIOD_S + NEAR_S)
         gaps_s = np.diff(times_s)
-        longest_s.append((gaps_s * (near & (gaps_s <= below_s))).max(1, initial=0))
-    found_s = np.stack(longest_s, 1)
-    return np.where(found_s > 0, found_s, np.inf)
+        usual = gaps_s <= max(UNUSUAL_S, UNUSUAL * float(np.median(gaps_s)) if len(gaps_s) else 0)
+        found_s = [(gaps_s * each).max(1, initial=0) for each in (near & usual, near)]
+        longest_s.append(np.where(found_s[0], *found_s))
+    return np.stack(longest_s, 1)

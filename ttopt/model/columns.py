@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ttopt.model.clock import clock
 from ttopt.model.fleet import vehicles
 from ttopt.model.line import DIRECTIONS, Line
@@ -12,7 +10,7 @@ from ttopt.model.timetable import Timetable
 
 def timetable_columns(line: Line, timetable: Timetable, *, vehicle: bool = True) -> dict[str, Any]:
     """The up trips and then the down trips, each in order of time."""
-    order = np.lexsort((timetable.departure_s, timetable.direction))
+    order = timetable.in_order
     return {
         "direction": [DIRECTIONS[direction] for direction in timetable.direction[order]],
         "departure": [clock(time_s, seconds=True) for time_s in timetable.departure_s[order]],

@@ -30,7 +30,8 @@ def max_headway_s(problem: Problem, max_waiting: float) -> int:
 def _hourly_arrivals(problem: Problem, direction: int) -> Floats:
     """Arrivals in each hour of the clock that the window touches, [platforms, hours]."""
     route, (start_s, end_s) = problem.line.routes[direction], problem.service.windows[direction]
-    hours = range(start_s // 3600, (end_s + route.trip_s) // 3600 + 1)
+    first_s, last_s = start_s + route.offset_s.min(), end_s + route.offset_s.max()
+    hours = range(first_s // 3600, last_s // 3600 + 1)
     arrivals = np.zeros((len(route.stations), len(hours)))
     for day in range(len(problem.days)):
         flows = problem.flows(day, direction)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -17,14 +16,20 @@ STATION, ENDS = (1 << BITS) - 1, (1 << 2 * BITS) - 1
 
 def stops(problem: Problem) -> Ints:
     """The stations where a planned trip may start or end, in up order."""
-    return np.array([0, *problem.service.turn_stations, len(problem.line.stations) - 1])
+    return np.unique(list(problem.plannable))
 
 
 def patterns_in_use(problem: Problem) -> Bools:
-    """[direction, first station, last station] of the given trips, and of any planned one."""
-    used = np.zeros((2, *[len(problem.line.stations)] * 2), dtype=np.bool_)
-    low, high = np.array(list(combinations(stops(problem), 2))).T
-    used[UP, low, high] = used[DOWN, high, low] = True
+    """[direction, first station, last station] of the given trips, and of any planned one.
+
+    A line without branches always has its full-length ones.
+    """
+    far = len(problem.line.stations) - 1
+    used = np.zeros((2, far + 1, far + 1), dtype=np.bool_)
+    first, last = np.transpose(list(problem.plannable))
+    used[(first > last) * 1, first, last] = True
+    if not problem.line.branched:
+        used[UP, 0, far] = used[DOWN, far, 0] = True
     for trips in problem.fixed, problem.others:
         used[trips.direction, trips.first, trips.last] = True
     return used
@@ -36,14 +41,14 @@ class Patterns:
 
     Stations are positions along the route. Platform i, the link that a train takes from it, and
     station i + 1 as a destination share the index i. The fast simulators know a line by these
-    masks alone.
+    masks alone: to them a tree is one row of stations, whose trains each skip the other branches.
     """
 
     direction: Ints  # [patterns]
     first: Ints
     last: Ints
     leaves: Bools  # [patterns, platforms]
-    reaches: Bools  # [patterns, destinations]
+    reaches: Bools  # [patterns, destinations]; true of those behind its first station too
     run_min: Floats  # [patterns, platforms], 0 where it does not leave
 
     @classmethod
@@ -53,10 +58,11 @@ class Patterns:
             used[way][np.ix_(r.stations, r.stations)] for way, r in enumerate(line.routes)
         ]
         direction, first, last = np.triu(by_position, 1).nonzero()
-        place = np.arange(len(line.stations) - 1)
-        leaves = (first[:, None] <= place) & (place < last[:, None])
-        run_min = np.stack([route.run_s / 60 for route in line.routes])[direction] * leaves
-        return cls(direction, first, last, leaves, place < last[:, None], run_min)
+        trip = direction, np.arange(len(first))
+        calls = np.stack([route.calls(first, last) for route in line.routes])[trip]
+        run_min = np.stack([route.runs_s.T[last] for route in line.routes])[trip] * calls / 60
+        reaches = calls[:, 1:] | (np.arange(len(line.stations) - 1) < first[:, None])
+        return cls(direction, first, last, run_min[:, :-1] > 0, reaches, run_min[:, :-1])
 
     @cached_property
     def number(self) -> Ints:

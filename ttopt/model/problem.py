@@ -1,7 +1,7 @@
 """Everything that a timetable is scored against."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -11,25 +11,13 @@ import numpy as np
 from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.model.demand import Demand
 from ttopt.model.energy import Space
+from ttopt.model.flows import Flows, direct_flows, flows_by_leg
+from ttopt.model.journeys import Journeys
 from ttopt.model.line import DOWN, UP, Line
+from ttopt.model.plannable import plannable
 from ttopt.model.service import Service
+from ttopt.model.stretch import Spell
 from ttopt.model.timetable import Timetable
-
-
-@dataclass(frozen=True, eq=False)
-class Flows:
-    """One direction's demand on one clock: seconds since each platform's own window opened.
-
-    On that clock a trip leaves every platform at the same reading. Origins and destinations
-    are positions along the route.
-    """
-
-    origin: Ints
-    destination: Ints
-    start_s: Ints
-    end_s: Ints
-    passengers: Floats
-    smooth: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,6 +39,7 @@ class Problem:
     given_baseline: Timetable | None = None
     given_fixed: Timetable | None = None
     given_others: Timetable | None = None
+    given_excused: Timetable | None = None
     gtfs: Mapping[str, Any] | None = None  # the source feed's ids and places, for export
     table_options: Mapping[str, Any] = field(default_factory=dict)  # how its owner saves files
     sources: tuple[Path, ...] = ()  # the files that it was read from, which no output may replace
@@ -61,10 +50,13 @@ class Problem:
     @property
     def baseline(self) -> Timetable:
         """The timetable to compare with: the given one, or `max_trips` evenly spaced."""
+        if self.given_baseline is None and self.service.offered:
+            return self._routes_evenly().joined(self.fixed)
         if self.given_baseline is None:
             return self._with_fixed(self.evenly_spaced(self.service.max_trips))
         given = self.given_baseline
-        if self.service.turn_stations and not (given.direction == DOWN).any():
+        turning = self.service.turn_stations and not self.service.offered
+        if turning and not (given.direction == DOWN).any():
             return given.with_returns(self.line)  # round trips, until turning freed the directions
         return self.completed(given)
 
@@ -74,9 +66,37 @@ class Problem:
         return self.completed(self.given_fixed or Timetable.full_length(self.line, ()))
 
     @cached_property
+    def excused(self) -> Timetable:
+        """Trips that may move; or stay, though their gaps break the headway limits."""
+        return self.given_excused or Timetable.full_length(self.line, ())
+
+    @cached_property
     def others(self) -> Timetable:
         """Other routes' trips on our track."""
         return self.completed(self.given_others or Timetable.full_length(self.line, ()))
+
+    @cached_property
+    def plannable(self) -> dict[tuple[int, int], list[Spell]]:
+        """The ends that a planned trip may have, and when on its clock. The main ones are first."""
+        return plannable(self.line, self.service)
+
+    @property
+    def mixed(self) -> bool:
+        """Whether a search chooses the trips' ends as well as their times."""
+        far = len(self.line.stations) - 1
+        return bool(self.line.branched) or self.plannable.keys() != {(0, far), (far, 0)}
+
+    @property
+    def has_full_trips(self) -> bool:
+        """Whether the trips between which gaps are measured are the full-length ones."""
+        return not (self.service.offered and self.mixed)
+
+    @property
+    def pair_s(self) -> int:
+        """The time of a trip there and back on the first route: the unit of `max_trips`."""
+        low, high = sorted(next(iter(self.plannable)))
+        there_and_back = np.array([low, high]), np.array([high, low])
+        return Timetable.on_the_clock(self.line, *there_and_back, 0).running_s(self.line)
 
     @cached_property
     def anchors(self) -> Timetable:
@@ -85,6 +105,8 @@ class Problem:
         A search holds them among its own trips. Those of round trips come in pairs.
         """
         line, fixed, service = self.line, self.fixed, self.service
+        if not self.has_full_trips:
+            return Timetable.full_length(line, ())
         start_s, end_s = np.array(service.windows)[fixed.direction].T
         since_s = fixed.departure_s - start_s
         like = ~fixed.is_short(line) & (since_s % service.step_s == 0)
@@ -114,6 +136,24 @@ class Problem:
                 kept[rivals[away_s[rivals].argmin()]] = False
         return even.take(kept).joined(self.fixed)
 
+    def _routes_evenly(self) -> Timetable:
+        """Each pattern at one headway for the day, so that together they use `max_trips`."""
+        line, step_s, spells = self.line, self.service.step_s, []
+        for (low, high), up in self.plannable.items():
+            down = self.plannable.get((high, low), [])
+            if low < high and len(up) == len(down):
+                spells += [(low, high, *pair) for pair in zip(up, down, strict=True)]
+        trips = Timetable.full_length(line, ())
+        pairs = [Timetable.on_the_clock(line, x[:2], x[1::-1], 0).running_s(line) for x in spells]
+        lengths_s = [max(np.ptp(up), np.ptp(down)) for _, _, up, down in spells]
+        spare_s = self.service.max_trips * self.pair_s - self.fixed.running_s(line) - sum(pairs)
+        rate = max(spare_s, 0) / max(np.dot(pairs, lengths_s), 1)
+        for (low, high, *both), length_s in zip(spells, lengths_s, strict=True):
+            for ends, (start_s, end_s) in zip([(low, high), (high, low)], both, strict=True):
+                back = np.linspace(0, (end_s - start_s) // step_s, int(length_s * rate) + 1).round()
+                trips = trips.joined(Timetable.on_the_clock(line, *ends, end_s - back * step_s))
+        return trips
+
     def completed(self, timetable: Timetable) -> Timetable:
         """The timetable with the down trips that a round-trip problem implies."""
         if self.service.round_trip and not (timetable.direction == DOWN).any():
@@ -134,19 +174,46 @@ class Problem:
 
     def flows(self, day: int, direction: int) -> Flows:
         """Who reaches each platform of a direction, and when."""
-        demand, route = self.days[day], self.line.routes[direction]
-        onward = demand.destination - demand.origin
-        rows = onward > 0 if direction == UP else onward < 0
-        origin = route.position(demand.origin[rows])
-        destination = route.position(demand.destination[rows])
-        # Leaving at the destination's arrival is, on this clock, boarding that same trip.
-        lag_s = route.arrival_s[destination] if self.time_is == "exit" else route.offset_s[origin]
-        lag_s = lag_s + self.service.windows[direction][0]
-        return Flows(
-            origin,
-            destination,
-            demand.start_s[rows] - lag_s,
-            demand.end_s[rows] - lag_s,
-            demand.passengers[rows] * self.demand_scale,
-            self.shape == "smooth",
+        terms = (
+            self.days[day],
+            direction,
+            self.service.windows[direction][0],
+            self.time_is == "exit",
         )
+        if self.journeys:
+            flows = flows_by_leg(self.line, self.journeys, *terms)
+        else:
+            flows = direct_flows(self.line, *terms)
+        scaled = flows.passengers * self.demand_scale
+        return replace(flows, passengers=scaled, smooth=self.shape == "smooth")
+
+    @cached_property
+    def journeys(self) -> Journeys | None:
+        return Journeys(self.line, self.service) if self.service.offered else None
+
+    @cached_property
+    def closes_s(self) -> Floats:
+        """[direction, station]: when each platform closes, on its direction's clock."""
+        if self.journeys:
+            return np.stack([self.journeys.closes_s(way) for way in (UP, DOWN)])
+        return np.repeat(np.array(self.service.windows)[:, 1:] * 1.0, len(self.line.stations), 1)
+
+    def carrying_s(self, first: Ints, last: Ints) -> Floats:
+        """[2, ...]: from when to when, on the clock, trips with these ends carry anyone.
+
+        That is in their routes' windows, or else while all their platforms are open.
+        """
+        direction = (first > last).astype(np.int64)
+        leaves = self.line.calls(first, last) & (
+            np.arange(len(self.line.stations)) != last[..., None]
+        )
+        start_s, end_s = np.moveaxis(np.array(self.service.windows, dtype=float)[direction], -1, 0)
+        open_s = start_s, np.where(leaves, self.closes_s[direction], end_s[..., None]).min(-1)
+        own_s = np.full((2, *first.shape), np.nan)
+        for route in self.service.routes:
+            ((from_s, until_s),), own = (
+                route.spells_s(self.line),
+                route.counts(self.line, first, last),
+            )
+            own_s[:, own] = np.fmin(own_s[0, own], from_s), np.fmax(own_s[1, own], until_s)
+        return np.where(np.isnan(own_s), open_s, own_s)

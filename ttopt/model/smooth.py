@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from ttopt.model.arrays import Floats, Ints
-from ttopt.model.problem import Flows
+from ttopt.model.flows import Flows
 
 _APART = 2**32  # between the keys of two pairs: more than any span of seconds
 
@@ -19,13 +19,13 @@ _APART = 2**32  # between the keys of two pairs: more than any span of seconds
 class Curves:
     """One cubic from each edge to its pair's next. After a pair's last edge the count is level."""
 
-    stations: int
     keys: Ints  # [edges] in order: the pair and the time, as one number
     terms: Floats  # [4, edges] of the seconds since the edge, from the constant to the cube
 
     @classmethod
-    def of(cls, flows: Flows, stations: int) -> Self:
-        base = (flows.origin * stations + flows.destination) * _APART
+    def of(cls, flows: Flows, pair: Ints) -> Self:
+        """`pair` is a number for each row: the same for the rows of one curve."""
+        base = pair * _APART
         keys, at = np.unique(np.r_[base + flows.start_s, base + flows.end_s], return_inverse=True)
 
         def running(each: Floats) -> Floats:
@@ -41,21 +41,19 @@ class Curves:
         square = (3 * rate - 2 * early - late) / width_s
         cube = (early + late - 2 * rate) / width_s**2
         terms = np.nan_to_num([count.cumsum() - count, early, square, cube])
-        return cls(stations, keys, terms)
+        return cls(keys, terms)
 
-    def since_first(self, origin: int, times_s: Floats) -> Floats:
-        """Arrivals at a platform since the first of these whole seconds, [times, stations]."""
-        arrived = np.zeros((len(times_s), self.stations))
-        base = (origin * self.stations + np.arange(self.stations)) * _APART
-        low, high = np.searchsorted(self.keys, [base - _APART // 2, base + _APART // 2])
-        some = np.flatnonzero(low < high)
-        keys = np.maximum(base[some, None] + times_s.astype(np.int64), self.keys[low[some], None])
+    def since_first(self, pairs: Ints, times_s: Floats) -> Floats:
+        """These pairs' arrivals since the first of their times, whole seconds [pairs, times]."""
+        base = pairs[:, None] * _APART
+        first = self.keys[np.searchsorted(self.keys, base - _APART // 2)]
+        keys = np.maximum(base + times_s.astype(np.int64), first)
         edge = np.searchsorted(self.keys, keys, side="right") - 1
         past_s, count = keys - self.keys[edge], self.terms[3][edge]
         for term in self.terms[2::-1]:
             count *= past_s
             count += term[edge]
-        arrived[:, some] = np.maximum.accumulate(count - count[:, :1], axis=1).T
+        arrived: Floats = np.maximum.accumulate(count - count[:, :1], axis=1)
         return arrived
 
 

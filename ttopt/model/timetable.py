@@ -32,6 +32,15 @@ class Timetable:
         far = len(line.stations) - 1
         return cls(direction, np.concatenate([up, down]), direction * far, (1 - direction) * far)
 
+    @classmethod
+    def on_the_clock(
+        cls, line: Line, first: ArrayLike, last: ArrayLike, clock_s: ArrayLike
+    ) -> Self:
+        """Trips between these stations, at these times of their direction's clock."""
+        first, last, clock_s = (np.ravel(x) for x in np.broadcast_arrays(first, last, clock_s))
+        direction = (first > last).astype(np.int64)
+        return cls(direction, clock_s + line.offsets_s[direction, first] * 1.0, first, last)
+
     def to_frame(self, line: Line) -> "DataFrame":
         """A row a trip, in the timetable table's columns, with `vehicle` and `departure_s`."""
         from pandas import DataFrame
@@ -53,30 +62,35 @@ class Timetable:
         """The down departures, in order of time."""
         return np.sort(self.departure_s[self.direction == DOWN])
 
+    @property
+    def in_order(self) -> Ints:
+        """The up trips and then the down trips, each in order of time."""
+        return np.lexsort((self.departure_s, self.direction))
+
     def is_short(self, line: Line) -> Bools:
-        short: Bools = np.abs(self.last - self.first) < len(line.stations) - 1
+        """Which trips do not run from one terminal to another."""
+        short: Bools = ~(line.terminals[self.first] & line.terminals[self.last])
         return short
 
     def clock_s(self, line: Line) -> Floats:
         """When each trip leaves, or would have left, its direction's first terminal."""
-        offset_s = np.stack([route.offset_s[route.stations] for route in line.routes])
-        clock_s: Floats = self.departure_s - offset_s[self.direction, self.first]
+        clock_s: Floats = self.departure_s - line.offsets_s[self.direction, self.first]
         return clock_s
 
     def calls_s(self, line: Line) -> tuple[Floats, Floats]:
         """Arrivals and departures [trips, Line.stations], by the run times of each trip's hour.
 
-        They are NaN beyond a trip's ends, and equal at them.
+        They are NaN off a trip's way, and equal at its ends.
         """
         calls_s, clock_s = np.zeros((2, len(self), len(line.stations))), self.clock_s(line)
         for direction, route in enumerate(line.routes):
             own = self.direction == direction
             calls_s[:, own] = np.stack(line.timed(direction, clock_s[own]))[..., route.stations]
-        trip, station = np.arange(len(self)), np.arange(len(line.stations))
+        trip = np.arange(len(self))
         calls_s += (self.departure_s - calls_s[1, trip, self.first])[:, None]
         calls_s[0, trip, self.first] = self.departure_s
         calls_s[1, trip, self.last] = calls_s[0, trip, self.last]
-        calls_s[:, (station - self.first[:, None]) * (station - self.last[:, None]) > 0] = np.nan
+        calls_s[:, ~line.calls(self.first, self.last)] = np.nan
         return calls_s[0], calls_s[1]
 
     def arrival_s(self, line: Line) -> Floats:
@@ -89,10 +103,14 @@ class Timetable:
         return self.arrival_s(line) + line.turnarounds_s[self.last]
 
     def links(self, line: Line) -> Bools:
-        """Which links [trips, links in up order] each trip runs over."""
-        middle = np.arange(len(line.stations) - 1) + 0.5
-        used: Bools = (middle - self.first[:, None]) * (middle - self.last[:, None]) < 0
-        return used
+        """Which links [trips, Line.links] each trip runs over."""
+        return line.used(self.first, self.last)
+
+    def running_s(self, line: Line) -> int:
+        """The trips' time, all by the run times of the stations table."""
+        arrival_s = np.stack([route.arrival_s[route.stations] for route in line.routes])
+        times_s = arrival_s[self.direction, self.last] - line.offsets_s[self.direction, self.first]
+        return int(times_s.sum())
 
     def train_hours(self, line: Line) -> float:
         return float((self.arrival_s(line) - self.departure_s).sum()) / 3600

@@ -16,7 +16,7 @@ from ttopt.problems.settings import plain, validated
 Days = pd.DataFrame | Sequence[pd.DataFrame] | Mapping[Any, pd.DataFrame]
 _TABLE_OF = {
     **dict.fromkeys(["stations", "run_times"], "line"),
-    **dict.fromkeys(["baseline", "fixed", "others"], "service"),
+    **dict.fromkeys(["baseline", "fixed", "others", "excused", "stretches"], "service"),
 }
 
 

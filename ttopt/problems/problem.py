@@ -22,6 +22,8 @@ class Problem(problem.Problem):
         fixed: "DataFrame | None" = None,
         others: "DataFrame | None" = None,
         run_times: "DataFrame | None" = None,
+        stretches: "DataFrame | None" = None,
+        excused: "DataFrame | None" = None,
     ) -> "Problem":
         """A problem from frames with the tables' columns, checked as their files would be.
 
@@ -30,5 +32,6 @@ class Problem(problem.Problem):
         """
         from ttopt.problems.frames import from_frames
 
-        trips = {"baseline": baseline, "fixed": fixed, "others": others}
-        return from_frames(demand, settings, stations=stations, run_times=run_times, **trips)
+        trips = {"baseline": baseline, "fixed": fixed, "others": others, "excused": excused}
+        tables = {"stations": stations, "run_times": run_times, "stretches": stretches}
+        return from_frames(demand, settings, **tables, **trips)

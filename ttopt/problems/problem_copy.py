@@ -12,8 +12,10 @@ from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 from ttopt.problems.demand import write_demand
 from ttopt.problems.problem_file import EXAMPLE
+from ttopt.problems.routes import route_settings
 from ttopt.problems.run_times import write_run_times
 from ttopt.problems.stations import write_stations
+from ttopt.problems.stretches import write_stretches
 from ttopt.problems.timetable import write_timetable
 from ttopt.tables.atomic import refuse_existing, write_json, write_text
 
@@ -32,6 +34,7 @@ def resolved_settings(problem: Problem) -> dict[str, Any]:
         )
         for period in service.periods
     ]
+    routes = route_settings(service, line)
     days = range(1, len(problem.days) + 1)
     tables: dict[str, dict[str, Any]] = {
         "line": {
@@ -66,7 +69,10 @@ def resolved_settings(problem: Problem) -> dict[str, Any]:
             "empty_running": line.empty_running or None,
             "turn_stations": [line.stations[here] for here in service.turn_stations] or None,
             **service.options,
+            "stretches": "stretches.csv" if service.stretches else None,
+            "patterns": [[line.stations[x] for x in ends] for ends in service.patterns] or None,
             "period": periods or None,
+            "route": routes or None,
         },
         "vehicle": {
             "seats": vehicle.free,
@@ -83,6 +89,9 @@ def resolved_settings(problem: Problem) -> dict[str, Any]:
             "stranded_min": problem.stranded_min,
         },
     }
+    if routes:  # the service's own times are only what a route takes if it gives none
+        times = {key: routes[0][key] for key in ("start", "end", "down_start", "down_end")}
+        tables["service"] |= times
     return {"format_version": 1, "name": problem.name} | {
         name: _given(**table) for name, table in tables.items()
     }
@@ -95,7 +104,10 @@ def _given(**values: Any) -> dict[str, Any]:
 def _timetables(problem: Problem) -> dict[str, Timetable]:
     """The problem's timetable files, by their keys."""
     return _given(
-        baseline=problem.given_baseline, fixed=problem.given_fixed, others=problem.given_others
+        baseline=problem.given_baseline,
+        fixed=problem.given_fixed,
+        others=problem.given_others,
+        excused=problem.given_excused,
     )
 
 
@@ -103,7 +115,7 @@ def file_names(problem: Problem) -> list[str]:
     """The files that `write_problem` writes."""
     settings = resolved_settings(problem)
     tables = [settings["line"].get(key) for key in ("stations", "run_times", "gtfs")]
-    tables += [settings["service"][key] for key in _timetables(problem)]
+    tables += [settings["service"].get(key) for key in ("stretches", *_timetables(problem))]
     return ["problem.toml", *filter(None, tables), *settings["demand"]["file"]]
 
 
@@ -115,6 +127,8 @@ def write_problem(folder: Path, problem: Problem) -> None:
         write_demand(folder / name, problem.line, day)
     for key, trips in _timetables(problem).items():
         write_timetable(folder / f"{key}.csv", problem.line, trips, vehicle=False)
+    if problem.service.stretches:
+        write_stretches(folder / "stretches.csv", problem.line, problem.service.stretches)
     if problem.line.timings:
         write_run_times(folder / "run_times.csv", problem.line)
     if problem.gtfs is not None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-from ttopt.errors import InputError, did_you_mean
+from ttopt.errors import InputError
 from ttopt.inputs import reading
 from ttopt.model import headways
 from ttopt.model.clock import clock
@@ -25,6 +25,7 @@ from ttopt.problems import problem as public
 from ttopt.problems.demand import read_demand
 from ttopt.problems.doubts import doubts
 from ttopt.problems.given import Frame, Given
+from ttopt.problems.routes import with_routes
 from ttopt.problems.run_times import read_run_times
 from ttopt.problems.settings import (
     ServiceSettings,
@@ -34,9 +35,10 @@ from ttopt.problems.settings import (
     unknown_key,
     validated,
 )
-from ttopt.problems.stations import read_stations
+from ttopt.problems.stations import named_station, read_stations
+from ttopt.problems.stretches import read_stretches
 from ttopt.problems.timetable import read_timetable
-from ttopt.tables import ReadOptions, clean_text
+from ttopt.tables import ReadOptions
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -94,7 +96,7 @@ def built(
         turnaround_s=settings.line.turnaround_s,
         turnaround_at_s=tuple(
             sorted(
-                (_station(name, line, path, "line.turnaround_at_s"), own_s[name]) for name in own_s
+                (named_station(name, line, f"{path}: {_BY_STATION}"), own_s[name]) for name in own_s
             )
         ),
         timings=read_run_times(find(run_times), line, options) if run_times else (),
@@ -104,6 +106,9 @@ def built(
     def trips(name: str | None) -> Timetable | None:
         return read_timetable(find(name), line, options) if name else None
 
+    service = _service(settings.service, line, path)
+    if name := settings.service.stretches:
+        service = replace(service, stretches=read_stretches(find(name), line, options))
     energy, vehicle, platform = settings.energy, settings.vehicle, settings.platform
     shape = energy.a, energy.c, energy.form
     gtfs, rush_hours = settings.line.gtfs, settings.demand.rush_hours
@@ -111,7 +116,7 @@ def built(
         name=settings.name or path.stem,
         line=line,
         days=tuple(read_demand(find(name), line, options) for name in settings.demand.file),
-        service=_service(settings.service, line, path),
+        service=with_routes(service, settings.service, line, path),
         vehicle=Space(vehicle.seats, vehicle.standing, *energy.vehicle_kj_per_min, *shape),
         platform=Space(platform.free, platform.standing, *energy.platform_kj_per_min, *shape),
         capacity=vehicle.capacity,
@@ -123,6 +128,7 @@ def built(
         given_baseline=trips(settings.service.baseline),
         given_fixed=trips(settings.service.fixed),
         given_others=trips(settings.service.others),
+        given_excused=trips(settings.service.excused),
         gtfs=read_json(file(gtfs)) if gtfs else None,
         table_options=settings.tables.model_dump(),
         sources=tuple(sources),
@@ -264,17 +270,11 @@ def _service(given: ServiceSettings, line: Line, path: Path) -> Service:
     return service
 
 
-def _station(name: str, line: Line, path: Path, key: str) -> int:
-    known = [clean_text(station) for station in line.stations]
-    if clean_text(name) not in known:
-        hint = did_you_mean(name, line.stations) or " Use a name from the stations table."
-        raise InputError(f'{path}: {key} names the unknown station "{name}".{hint}')
-    return known.index(clean_text(name))
-
-
 def _turn_stations(names: list[str], line: Line, path: Path) -> tuple[int, ...]:
-    stations = sorted({_station(name, line, path, "service.turn_stations") for name in names})
-    for terminal in {0, len(line.stations) - 1}.intersection(stations):
+    stations = sorted(
+        {named_station(name, line, f"{path}: service.turn_stations") for name in names}
+    )
+    for terminal in (here for here in stations if line.terminals[here]):
         raise InputError(
             f'{path}: service.turn_stations names "{line.stations[terminal]}", which is a '
             "terminal. Trains always turn there: list only stations inside the line."

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ttopt.model.arrays import Ints
 from ttopt.model.clock import clock
 from ttopt.model.line import DIRECTIONS, UP, Line, Timing
 from ttopt.problems.given import Given, read_given
 from ttopt.problems.stations import station_indices
-from ttopt.tables import ReadOptions, limits, write_table
+from ttopt.tables import ReadOptions, Table, limits, write_table
 
 COLUMNS = ("direction", "start", "station", "dwell_s", "run_s")
 
@@ -18,7 +19,9 @@ def read_run_times(
 ) -> tuple[Timing, ...]:
     """A row gives a station's dwell, and the run from it to the next in that direction.
 
-    It holds from `start` until the direction's next start. What is left out is as usual.
+    Where the line forks, `to` names that next station.
+
+    A row holds from `start` until the direction's next start. What is left out is as usual.
     """
     table = read_given(given, options, expect=COLUMNS, known=line.stations)
     table.require(*COLUMNS)
@@ -30,10 +33,12 @@ def read_run_times(
     for name, values, least in ("dwell_s", dwell_s, 0), ("run_s", run_s, 1):
         wrong = ~table.is_empty(name) & ((values < least) | (values > limits.LONGEST_RUN_S))
         table.refuse(wrong, name, f"is not from {least} to {limits.LONGEST_RUN_S:,} seconds.")
-    link = station - direction
-    beyond = (run_s > 0) & ((link < 0) | (link >= len(line.run_up_s)))
+    link = _links(table, line, direction, station)
+    beyond = (run_s > 0) & (link < 0)
+    fork = (np.array(line.links).T[direction] == station[:, None]).any(1)
+    table.refuse(beyond & fork, "run_s", 'needs the next station on the way, under "to".')
     table.refuse(beyond, "run_s", "is given at the direction's last station. Leave it empty.")
-    keys = np.stack([start_s, direction, station], 1)
+    keys = np.stack([start_s, direction, station, link], 1)
     again = ~np.isin(np.arange(len(keys)), np.unique(keys, axis=0, return_index=True)[1])
     table.refuse(again, "station", "already has a row with this direction and start.")
     timings = []
@@ -50,20 +55,32 @@ def write_run_times(path: Path, line: Line) -> None:
     """Write what differs from the stations table."""
     rows: list[tuple[object, ...]] = []
     for timing in sorted(line.timings, key=lambda timing: timing.direction):
-        way, changed = timing.direction, []
-        dwells_s, runs_s = _usual(line, way)
-        order = line.routes[way].stations.tolist()
+        way, changed = timing.direction, list[tuple[object, ...]]()
+        (dwells_s, runs_s), order = _usual(line, way), line.routes[way].stations.tolist()
+        onward = [(ends[way], link, ends[1 - way]) for link, ends in enumerate(line.links)]
         for here in order:
-            dwell_s, link = timing.dwell_s[here], here - way
-            differs = here != order[-1] and timing.run_s[link] != runs_s[link]
-            own = (
-                dwell_s if dwell_s != dwells_s[here] else None,
-                timing.run_s[link] if differs else None,
-            )
-            changed += [(line.stations[here], *own)] * (own != (None, None))
+            dwell_s = timing.dwell_s[here] if timing.dwell_s[here] != dwells_s[here] else None
+            own = [
+                (timing.run_s[link], line.stations[there])
+                for start, link, there in onward
+                if start == here and timing.run_s[link] != runs_s[link]
+            ]
+            own = own or [(None, None)] * (dwell_s is not None)  # type: ignore[list-item]
+            changed += [(line.stations[here], dwell_s, *each) for each in own]
         when = DIRECTIONS[way], clock(timing.start_s)
-        rows += [(*when, *row) for row in changed or [(line.stations[order[0]], None, None)]]
-    write_table(path, {name: [row[i] for row in rows] for i, name in enumerate(COLUMNS)})
+        rows += [(*when, *row) for row in changed or [(line.stations[order[0]], None, None, None)]]
+    names = (*COLUMNS, "to") if line.branched else COLUMNS
+    write_table(path, {name: [row[i] for row in rows] for i, name in enumerate(names)})
+
+
+def _links(table: Table, line: Line, direction: Ints, station: Ints) -> Ints:
+    """The link from each row's station, or −1 if none or several are left to choose from."""
+    ends = np.array(line.links).T
+    onward = ends[direction] == station[:, None]
+    if "to" in table:
+        there = station_indices(table, "to", line, empty=-1)[:, None]
+        onward &= (there < 0) | (ends[1 - direction] == there)
+    return np.where(onward.sum(1) == 1, onward.argmax(1), -1)
 
 
 def _usual(line: Line, direction: int) -> tuple[tuple[int, ...], tuple[int, ...]]:

@@ -31,6 +31,12 @@ def _clock(value: object) -> int:
     return parse_clock(str(value))
 
 
+def _signed_clock(value: object) -> int:
+    """A trip that starts inside the line soon after midnight is on its clock before 00:00."""
+    early = isinstance(value, str) and value.startswith("-")
+    return -_clock(str(value)[1:]) if early else _clock(value)
+
+
 def _rising(rates: tuple[float, float, float]) -> tuple[float, float, float]:
     if not rates[0] < rates[1] < rates[2]:
         raise ValueError("the rates must rise: [a0, a1, a2] with a0 < a1 < a2")
@@ -50,6 +56,7 @@ def _onwards(span: tuple[int, int]) -> tuple[int, int]:
 
 
 Clock = Annotated[int, BeforeValidator(_clock)]
+Start = Annotated[int, BeforeValidator(_signed_clock)]
 Span = Annotated[tuple[Clock, Clock], BeforeValidator(_pair), AfterValidator(_onwards)]
 Count = Annotated[int, Field(gt=0, le=20_000), BeforeValidator(no_bool)]
 Amount = Annotated[float, Field(ge=0, le=1e9), BeforeValidator(no_bool)]
@@ -79,7 +86,7 @@ class DemandSettings(Section):
 
 
 class PeriodSettings(Section):
-    start: Clock
+    start: Start
     end: Clock
     min_headway_s: Interval | None = None
     max_headway_s: Interval | None = None
@@ -90,6 +97,17 @@ class PeriodSettings(Section):
         if self.end <= self.start:
             raise ValueError(f"the end is not after the start, {clock(self.start)}")
         return self
+
+
+class RouteSettings(Section):
+    name: Annotated[str, Field(min_length=1)]
+    first: str = Field(alias="from")
+    last: str = Field(alias="to")
+    start: Clock | None = None
+    end: Clock | None = None
+    down_start: Clock | None = None
+    down_end: Clock | None = None
+    max_headway_s: Interval | None = None
 
 
 if TYPE_CHECKING:
@@ -103,7 +121,7 @@ else:
 
 
 class ServiceSettings(RuleKeys):
-    start: Clock
+    start: Start
     end: Clock
     min_headway_s: Interval | None = None
     max_headway_s: Interval | None = None
@@ -115,13 +133,17 @@ class ServiceSettings(RuleKeys):
     step_s: Interval = 60
     first_within_s: Seconds | None = None
     directions: Literal["round-trip", "independent"] = "round-trip"
-    down_start: Clock | None = None
+    down_start: Start | None = None
     down_end: Clock | None = None
     baseline: str | None = None
     period: list[PeriodSettings] = []
+    route: list[RouteSettings] = []
+    stretches: str | None = None
+    patterns: list[Annotated[list[str], Field(min_length=2, max_length=2)]] = []
     turn_stations: list[str] = []
     fixed: str | None = None
     others: str | None = None
+    excused: str | None = None
     empty_running: bool = False
 
     @property
@@ -136,7 +158,11 @@ class ServiceSettings(RuleKeys):
             raise ValueError("give either min_headway_s, or load_factor with safety_headway_s")
         if (self.max_headway_s is None) == (self.max_waiting is None):
             raise ValueError("give either max_headway_s or max_waiting")
-        if self.turn_stations:
+        if self.patterns and not (self.route or self.stretches):
+            raise ValueError("patterns have no headways of their own, so give routes or stretches")
+        if self.excused and not (self.route or self.stretches):
+            raise ValueError("excused needs routes or stretches; otherwise list the trips as fixed")
+        if self.turn_stations or self.route or self.stretches:
             self.directions = "independent"
         if self.directions == "round-trip" and self.options.get("trips_up_minus_down"):
             raise ValueError('trips_up_minus_down needs directions = "independent"')
@@ -217,6 +243,7 @@ def validated(content: Mapping[str, Any], source: str) -> Settings:
 def unknown_key(key: str) -> str:
     table, _, name = key.rpartition(".")
     known = known_keys() + [f"service.period.{key}" for key in PeriodSettings.model_fields]
+    known += [f"service.route.{x.alias or key}" for key, x in RouteSettings.model_fields.items()]
     elsewhere = [other for other in known if other.rpartition(".")[2] == name]
     beside = [other.rpartition(".")[2] for other in known if other.rpartition(".")[0] == table]
     hint = did_you_mean(elsewhere[0], elsewhere) if elsewhere else did_you_mean(name, beside)

@@ -1,6 +1,7 @@
 """The timetable table: one row a trip."""
 
 import warnings
+from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from ttopt.model.columns import timetable_columns
 from ttopt.model.line import DIRECTIONS, DOWN, UP, Line
 from ttopt.model.timetable import Timetable
 from ttopt.problems.given import Given, read_given
-from ttopt.problems.stations import station_indices
+from ttopt.problems.stations import no_way, station_indices
 from ttopt.tables import ReadOptions, Table, header_key, limits, write_table
 from ttopt.tables.times import DAY_S
 
@@ -41,6 +42,8 @@ def read_timetable(given: Given, line: Line, options: ReadOptions = ReadOptions(
         else np.full(len(table), _NOT_GIVEN)
         for column in ("from", "to")
     )
+    if line.branched:
+        _refuse_open_ends(table, first, last)
     far = len(line.stations) - 1
     direction = _directions(table, first, last, far)
     first = np.where(first == _NOT_GIVEN, direction * far, first)
@@ -50,10 +53,25 @@ def read_timetable(given: Given, line: Line, options: ReadOptions = ReadOptions(
     return Timetable(direction, departure_s.astype(np.float64), first, last)
 
 
-def write_timetable(path: Path, line: Line, timetable: Timetable, *, vehicle: bool = True) -> None:
+def write_timetable(
+    path: Path, line: Line, timetable: Timetable, *, vehicle: bool = True, why: Sequence[str] = ()
+) -> None:
+    """`why` gives each trip a remark, for people to read."""
     columns = timetable_columns(line, timetable, vehicle=vehicle)
-    needless = ["departure_s"] + ([] if timetable.is_short(line).any() else ["from", "to"])
+    if why:
+        columns["why"] = [why[trip] for trip in timetable.in_order]
+    needless = ["departure_s"] + (
+        [] if line.branched or timetable.is_short(line).any() else ["from", "to"]
+    )
     write_table(path, {name: cells for name, cells in columns.items() if name not in needless})
+
+
+def _refuse_open_ends(table: Table, first: Ints, last: Ints) -> None:
+    for index in np.flatnonzero((first == _NOT_GIVEN) | (last == _NOT_GIVEN))[:1].tolist():
+        raise InputError(
+            f"{table.where(index)}: the line has branches, so each trip needs its first and last "
+            'station, under "from" and "to".'
+        )
 
 
 def _directions(table: Table, first: Ints, last: Ints, far: int) -> Ints:
@@ -76,6 +94,8 @@ def _directions(table: Table, first: Ints, last: Ints, far: int) -> Ints:
 def _refuse_contradictions(
     table: Table, line: Line, direction: Ints, first: Ints, last: Ints
 ) -> None:
+    for index in np.flatnonzero(~line.joins(first, last) & (first != last))[:1].tolist():
+        raise InputError(f"{table.where(index)}: {no_way(line, first[index], last[index])}")
     backwards = np.where(direction == UP, last <= first, last >= first)
     for index in np.flatnonzero(backwards)[:1].tolist():
         start, end = line.stations[first[index]], line.stations[last[index]]

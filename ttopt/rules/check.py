@@ -31,7 +31,7 @@ def kinds() -> list[type[Rule]]:
         kind
         for module in (import_module(file.name) for file in files)
         for _, kind in inspect.getmembers(module, inspect.isclass)
-        if issubclass(kind, Rule) and kind.__module__ == module.__name__
+        if issubclass(kind, Rule) and kind.__module__ == module.__name__ and hasattr(kind, "name")
     ]
 
 

@@ -9,12 +9,11 @@ from ttopt.model.arrays import Bools, Floats
 from ttopt.model.clock import clock
 from ttopt.model.problem import Problem
 from ttopt.model.service import Service
+from ttopt.rules.coverage import BREAK_S, NEVER, coverages
 from ttopt.rules.rule import NEARLY_S, Departures, GapRule, Gaps
 
 MAX_PAIRS = 40_000_000  # of departures, over all lanes
-NOTICED_S = 45  # two gaps that differ by less look alike on a timetable printed in minutes
-NEVER = 1 << 30
-BREAK_S = 3 * 3600  # the longest that a search leaves two fixed trips with none between
+CHANGE_S = 45  # two gaps that differ by less look alike on a timetable printed in minutes
 
 
 def window_steps(service: Service) -> tuple[int, ...]:
@@ -48,6 +47,10 @@ def widest_gap(problem: Problem) -> int:
     """No gap between two slots of a search is longer, nor is the first trip later."""
     service = problem.service
     longest_s = max([service.max_headway_s, *(p.max_headway_s or 0 for p in service.periods)])
+    if service.offered:
+        return min(
+            max(_widest_due(problem), longest_s // service.step_s), max(window_steps(service))
+        )
     widest_s = reach_s = max(longest_s, service.first_within_s)
     for direction, window in enumerate(service.windows):
         times_s, served = breaks(problem, direction)
@@ -63,6 +66,19 @@ def widest_gap(problem: Problem) -> int:
             widest_s = max(widest_s, int(length_s) + longest_s * (not anchor[trip]))
             length_s *= not anchor[trip]
     return min(widest_s // service.step_s, max(window_steps(service)))
+
+
+def _widest_due(problem: Problem) -> int:
+    """The longest that routes and stretches let full-length trips wait, where all are such."""
+    widest, service = 0, problem.service
+    for direction, span in enumerate(window_steps(service)) if problem.has_full_trips else ():
+        anchors_s = (problem.anchors.up_s, problem.anchors.down_s)[direction]
+        ahead = np.append((anchors_s - service.windows[direction][0]) // service.step_s, span)
+        slot = np.arange(-1, span)
+        due = [each.due(span) for each in coverages(problem, direction)]
+        due.append(ahead[np.searchsorted(ahead, slot, "right")])
+        widest = max(widest, int((np.min(due, 0) - slot).max()))
+    return widest
 
 
 class Draft:
@@ -100,6 +116,7 @@ class Draft:
         self.fewer: tuple[int, ...] = (0,) * self.rows  # each row's trips fewer than the first's
         self.fleet: int | None = None
         self.max_changes = np.full(2, NEVER)
+        self.change_s = CHANGE_S
         self.running_s, self.spare_s = np.zeros((self.rows, slots), dtype=np.int64), 0
 
     def directions(self) -> Iterator[tuple[int, int, Floats]]:
@@ -108,6 +125,10 @@ class Draft:
         for direction, (start_s, _) in enumerate(service.windows):
             steps = np.arange(len(self.before), dtype=np.float64)
             yield direction, direction % self.rows, start_s + steps * service.step_s
+
+    def full_ends(self, direction: int) -> tuple[int, int]:
+        first, last = self.problem.line.routes[direction].stations[[0, -1]].tolist()
+        return first, last
 
     def refuse_slots(self, row: int, slots: Bools) -> None:
         self.opens[row] &= ~slots

@@ -31,6 +31,7 @@ class Limits(NamedTuple):
     closes: Bools  # [row, slot] may be the last trip's
     hold: int  # the steps that each band but the last must last
     max_changes: Ints  # [direction]
+    change_s: int  # the least difference of two gaps that is one
     running_s: Ints  # [row, slot], which over all trips may add up to `spare_s`
     spare_s: int
 
@@ -143,6 +144,8 @@ def varying_keys(problem: Problem) -> list[str]:
     service, line = problem.service, problem.line
     given = {
         "service.period": service.periods,
+        "service.route": service.routes,
+        "service.stretches": service.stretches,
         "service.fixed": problem.fixed,
         "service.others": problem.others,
         "service.turn_stations": service.turn_stations,

@@ -11,6 +11,7 @@ from ttopt.model.arrays import Bools, Floats
 from ttopt.model.clock import clock, duration
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
+from ttopt.rules.trunk import counted_link
 from ttopt.tables.limits import LATEST_CLOCK_S
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ class Departures:
     trips: Timetable
     times_s: Floats
     fixed: Bools
-    spine: Bools  # the trips between which headways are measured
+    spine: Bools  # the trips between which headways are measured: full-length, or on the trunk
     steady: Bools  # the spine without the fixed trips that lie off the step or the window
 
     @classmethod
@@ -58,7 +59,9 @@ class Departures:
         own = own[clock_s[own].argsort(kind="stable")]
         trips, times_s = timetable.take(own), clock_s[own]
         fixed, spine = trips.among(problem.fixed), np.ones(len(own), dtype=np.bool_)
-        if mixes_trips(problem):
+        if not problem.has_full_trips:
+            spine = trips.links(line)[:, counted_link(problem, direction)]
+        elif mixes_trips(problem):
             start_s, end_s = service.windows[direction]
             # A fixed trip that no planned one could come near enough to is left alone.
             near = times_s + service.headway_limits_s(direction, times_s)[1] >= start_s
@@ -80,7 +83,9 @@ class Departures:
 
 def mixes_trips(problem: Problem) -> bool:
     """Whether short trips are told from full ones. Otherwise each counts as any departure."""
-    return bool(problem.service.turn_stations or len(problem.fixed) or len(problem.others))
+    return bool(
+        problem.mixed or problem.service.offered or len(problem.fixed) or len(problem.others)
+    )
 
 
 class Rule:

@@ -22,10 +22,12 @@ def fingerprint(problem: Problem) -> str:
     ]
     optional = [
         *(line.turnaround_at_s, line.timings, line.empty_running, problem.shape != "steps"),
-        *(_trips(problem.fixed), _trips(problem.others), *service[11:]),
+        *(_trips(problem.fixed), _trips(problem.others), *service[11:14]),
     ]
     if any(optional):  # a problem without these keeps the digest that its checkpoints hold
         facts.append(optional)
+    if problem.service.offered:
+        facts.append([line.links, _trips(problem.excused), *service[14:]])
     arrays = [times for route in line.routes for times in (route.arrival_s, route.offset_s)]
     digest = hashlib.sha256(json.dumps(facts, default=vars).encode())
     for day in problem.days:

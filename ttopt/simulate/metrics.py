@@ -72,11 +72,15 @@ def evaluate(problem: Problem, timetable: Timetable) -> Evaluation:
 
 def _day(problem: Problem, timetable: Timetable, day: int) -> Metrics:
     runs = [simulate(problem, timetable, day, direction) for direction in (UP, DOWN)]
-    summed = np.sum([totals(problem, way, run.stops)[:, 0] for way, run in enumerate(runs)], axis=0)
+    summed = np.sum([totals(problem, run.stops)[:, 0] for run in runs], axis=0)
     (platform_kj, vehicle_kj, _, stranded), cost = summed.tolist(), costs(problem, summed)
+    came = sum(stop.arrivals.total[-1] for run in runs for stop in run.stops)
+    passengers, demand = float(came - sum(run.changing for run in runs)), problem.days[day]
+    everyone = float(demand.passengers[demand.origin != demand.destination].sum())
+    outside = everyone * problem.demand_scale - passengers
     return Metrics(
-        passengers=float(sum(stop.arrivals.total[-1] for run in runs for stop in run.stops)),
-        outside_service=sum(run.outside_service for run in runs),
+        passengers=passengers,
+        outside_service=outside if outside > 1e-9 * (passengers + outside) else 0.0,
         energy_kj=float(cost["energy"]),
         platform_kj=platform_kj,
         vehicle_kj=vehicle_kj,

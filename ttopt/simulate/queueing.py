@@ -7,7 +7,7 @@ at which its last boarder came.
 
 import numpy as np
 
-from ttopt.model.arrays import Floats, Ints
+from ttopt.model.arrays import Bools, Floats
 
 _NOBODY = 1e-9  # rounding leaves no one behind
 
@@ -24,17 +24,16 @@ def counts_at(table: Floats, places: Floats) -> Floats:
 
 
 def last_boarders(
-    groups: Floats, reach: Ints, places: Floats, room: Floats
+    groups: Floats, serves: Bools, places: Floats, room: Floats
 ) -> tuple[Floats, Floats]:
     """The place of each trip's last boarder, and how many it leaves behind.
 
-    groups [groups, knots] are cumulative arrivals, nearest destinations first, and a trip serves
-    the first reach [trips] of them. The departures' places, the room and both results are
-    [scenarios, trips].
+    groups [groups, knots] are cumulative arrivals, and serves [groups, trips] tells which of them
+    a trip takes. The departures' places, the room and both results are [scenarios, trips].
     """
     came = counts_at(groups, places)
     if len(groups) > 1:
-        return _in_turn(groups, reach, places, room, came)
+        return _in_turn(groups, serves, places, room, came)
     ahead = came[0] - room.cumsum(1)
     left = ahead - np.minimum.accumulate(ahead, axis=1).clip(max=0)
     left *= left > _NOBODY
@@ -44,33 +43,49 @@ def last_boarders(
 
 
 def _in_turn(
-    groups: Floats, reach: Ints, places: Floats, room: Floats, came: Floats
+    groups: Floats, serves: Bools, places: Floats, room: Floats, came: Floats
 ) -> tuple[Floats, Floats]:
-    """Trip by trip, from the first that overflows until the backlog is gone for good.
-
-    A farther group has always waited at least as long as a nearer one. So the boarders are of
-    the farthest few groups that the trip serves: the few that fill it soonest.
-    """
-    until, left, index = places.copy(), np.zeros_like(places), np.arange(float(groups.shape[1]))
-    serves = np.arange(len(groups))[:, None, None] < reach
-    unhindered = np.maximum.accumulate(came * serves, axis=2)
+    """Trip by trip, from the first that overflows until the backlog is gone for good."""
+    until, left = places.copy(), np.zeros_like(places)
+    unhindered = np.maximum.accumulate(came * serves[:, None], axis=2)
     wanting = np.diff(unhindered, axis=2, prepend=0).sum(0)
     overflowing = np.flatnonzero((wanting > room + _NOBODY).any(0))
     if not len(overflowing):
         return until, left
-    first = overflowing[0]
+    first, filling = overflowing[0], _Filling(groups)
     gone = unhindered[:, :, first - 1] * (first > 0)
-    farthest = {count: groups[count - 1 :: -1].cumsum(0) for count in set(reach.tolist())}
-    for trip, count in enumerate(reach[first:].tolist(), first):
-        over = (came[:count, :, trip] - gone[:count]).sum(0) - room[:, trip]
+    for trip, own in enumerate(serves.T[first:], first):
+        over = (came[own, :, trip] - gone[own]).sum(0) - room[:, trip]
         if over.max() <= _NOBODY:
-            gone[:count] = came[:count, :, trip]
-            if count == len(groups) and trip > overflowing[-1]:
+            gone[own] = came[own, :, trip]
+            if trip > overflowing[-1] and (gone >= unhindered[:, :, trip]).all():
                 break
             continue
-        left[:, trip], last = over * (over > _NOBODY), until[:, trip]
-        filled = room[:, trip] + gone[count - 1 :: -1].cumsum(0)
-        for total, arrived in zip(filled, farthest[count], strict=True):
-            np.minimum(last, np.interp(total, arrived, index), out=last)
-        gone[:count] = np.maximum(gone[:count], counts_at(groups[:count], last))
+        left[:, trip] = over * (over > _NOBODY)
+        gone[own] = filling(own, gone, room[:, trip], until[:, trip])
     return until, left
+
+
+class _Filling:
+    def __init__(self, groups: Floats) -> None:
+        self._groups, self._index = groups, np.arange(float(groups.shape[1]))
+        self._sums: dict[bytes, Floats] = {}
+
+    def __call__(self, own: Bools, gone: Floats, room: Floats, last: Floats) -> Floats:
+        """Move `last` back to where the room is filled. Returns who of the `own` has then gone.
+
+        It first takes all those groups to board. One whose front then lies behind the last boarder
+        has nobody on this train, and the rest fill it sooner.
+        """
+        boarding, tried = np.repeat(own[None], len(room), 0), set[bytes]()
+        while kinds := {row.tobytes() for row in boarding} - tried:
+            for kind in kinds:
+                some = np.frombuffer(kind, dtype=np.bool_)
+                if kind not in self._sums:
+                    self._sums[kind] = self._groups[some].sum(0)
+                if some.any():
+                    filled = np.interp(room + gone[some].sum(0), self._sums[kind], self._index)
+                    np.minimum(last, filled, out=last)
+            counts, tried = counts_at(self._groups, last), tried | kinds
+            boarding &= (counts >= gone).T
+        return np.maximum(gone, counts)[own]

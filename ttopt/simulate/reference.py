@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ttopt.model.arrays import Floats, Ints
-from ttopt.model.arrivals import Arrivals, platform_arrivals
+from ttopt.model.arrays import Bools, Floats, Ints
+from ttopt.model.arrivals import Arrivals, changing, platform_arrivals
 from ttopt.model.energy import Space
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
@@ -27,6 +27,9 @@ class Trips(NamedTuple):
     times_s: Floats
     first: Ints
     last: Ints
+    run_s: Ints  # [trips, positions] to its next station from each platform that it leaves, or 0
+    calls: Bools  # the same shape
+    latest_s: Floats  # when its window closes
 
 
 class Crowding(NamedTuple):
@@ -45,7 +48,8 @@ class Stop:
     arrivals: Arrivals
     scale: Floats  # [scenarios]
     calling: Ints  # [calls] which of the trips leave this platform
-    groups: Ints  # where each group of `boarded` ends: destinations that the same trips reach
+    run_s: Ints  # [calls] on the link that each then takes
+    groups: Bools  # [groups, onward stations] the destinations that the same trips reach
     times_s: Floats  # [scenarios, calls]
     boarded: Floats  # [onward stations, scenarios, 1 + calls] cumulative from 0
     load: Floats  # [scenarios, calls] on the link that follows
@@ -100,7 +104,7 @@ class DirectionRun:
     stops: list[Stop]
     load: Floats  # [trips, links]
     left_behind: Floats  # [trips, platforms]
-    outside_service: float
+    changing: float  # how many of the arrivals have come off another train
 
     @property
     def boarded(self) -> list[Floats]:
@@ -117,22 +121,24 @@ def simulate(problem: Problem, timetable: Timetable, day: int, direction: int) -
     load, left_behind = np.zeros((2, len(trips.which), len(run)))
     for here, stop in enumerate(run):
         load[stop.calling, here], left_behind[stop.calling, here] = stop.load, stop.left_behind
-    everyone = float(problem.flows(day, direction).passengers.sum())
-    outside = everyone - float(sum(arrivals.total[-1] for arrivals in platforms))
-    outside *= outside > 1e-9 * everyone
-    return DirectionRun(trips.which, trips.times_s, run, load, left_behind, abs(outside))
+    changed = changing(problem.flows(day, direction)) if problem.journeys else 0.0
+    return DirectionRun(trips.which, trips.times_s, run, load, left_behind, changed)
 
 
 def running(problem: Problem, timetable: Timetable, direction: int) -> Trips:
     """The trips that carry passengers in a direction: the timetable's and other routes'."""
-    route, (start_s, end_s) = problem.line.routes[direction], problem.service.windows[direction]
+    route, start_s = problem.line.routes[direction], problem.service.windows[direction][0]
     timetable = timetable.joined(problem.others)
     times_s = timetable.clock_s(problem.line) - start_s
     first, last = route.position(timetable.first), route.position(timetable.last)
-    inside = (timetable.direction == direction) & (times_s >= 0) & (times_s <= end_s - start_s)
+    from_s, until_s = problem.carrying_s(timetable.first, timetable.last) - start_s
+    inside = (timetable.direction == direction) & (times_s >= from_s) & (times_s <= until_s)
     order = np.lexsort((last, first, times_s))
     order = order[inside[order]]
-    return Trips(order, times_s[order], first[order], last[order])
+    first, last = first[order], last[order]
+    calls = route.calls(first, last)
+    run_s = route.runs_s.T[last] * calls
+    return Trips(order, times_s[order], first, last, run_s, calls, until_s[order])
 
 
 def arriving(problem: Problem, day: int, direction: int) -> list[Arrivals]:
@@ -147,39 +153,46 @@ def stops(
     """Run the trips along the line at times_s [scenarios, trips], in order on every link."""
     aboard = np.zeros((len(platforms), *times_s.shape))  # bound for the end of each link
     for here, arrivals in enumerate(platforms):
-        calling = np.flatnonzero((trips.first <= here) & (here < trips.last))
+        calling = np.flatnonzero(trips.run_s[:, here])
         these = slice(None) if len(calling) == len(trips.which) else calling  # a view, if it can be
-        groups, reach = np.unique(trips.last[calling] - here, return_inverse=True)
+        reached = trips.calls[calling, here + 1 :].T
+        groups = _alike(reached)
+        serves = reached[groups.argmax(1)]
         at_s, load = times_s[:, these], aboard[here:].sum(0)[:, these]  # Eq. 17
         boarded = np.zeros((len(platforms) - here, len(scale), 1 + len(calling)))
         left = np.zeros_like(load)
         if len(calling):
             table = np.ascontiguousarray(arrivals.by_destination[:, here + 1 :].T)
-            parts = list(map(slice, [0, *groups], groups))
             until, left = last_boarders(
-                np.stack([table[part].sum(0) for part in parts]),
-                reach + 1,
+                np.stack([table[part].sum(0) for part in groups]),
+                serves,
                 np.interp(at_s, arrivals.knots_s, np.arange(len(arrivals.knots_s))),
                 (capacity / scale[:, None] - load).clip(min=0),  # Eq. 18
             )
-            for group, part in enumerate(parts):
-                front = np.maximum.accumulate(until * (reach >= group), axis=1)
+            for part, served in zip(groups, serves, strict=True):
+                front = np.maximum.accumulate(until * served, axis=1)
                 boarded[part, :, 1:] = counts_at(table[part], front)  # Eq. 16
             boarding = np.diff(boarded)
             aboard[here:, :, these] += boarding
             load = load + boarding.sum(0)
-        yield Stop(arrivals, scale, calling, groups, at_s, boarded, load, left)
+        run_s = trips.run_s[calling, here]
+        yield Stop(arrivals, scale, calling, run_s, groups, at_s, boarded, load, left)
 
 
-def totals(
-    problem: Problem, direction: int, run: Iterable[Stop], cell_s: Floats | float = 1
-) -> Floats:
+def _alike(rows: Bools) -> Bools:
+    """[kinds, rows]: which rows are equal."""
+    kinds: dict[bytes, int] = {}
+    kind = [kinds.setdefault(row.tobytes(), len(kinds)) for row in np.ascontiguousarray(rows)]
+    return np.asarray(np.arange(len(kinds))[:, None] == kind)
+
+
+def totals(problem: Problem, run: Iterable[Stop], cell_s: Floats | float = 1) -> Floats:
     """[4, scenarios]: platform_kj, vehicle_kj, minutes in queues, and the stranded."""
     found = []
-    for stop, run_s in zip(run, problem.line.routes[direction].run_s, strict=True):
+    for stop in run:
         crowding, queue_min = stop.crowding(problem.platform, cell_s), stop.queue_min * stop.scale
         extra_kj = np.bincount(crowding.scenario, crowding.extra_kj, len(stop.scale))
-        riding_kj = problem.vehicle.kj_per_min(stop.load * stop.scale[:, None]).sum(1) * run_s / 60
+        riding_kj = problem.vehicle.kj_per_min(stop.load * stop.scale[:, None]) @ stop.run_s / 60
         waiting_kj = problem.platform.a0 * queue_min + extra_kj
         found.append((waiting_kj, riding_kj, queue_min, stop.stranded * stop.scale))
     summed: Floats = np.sum(found, axis=0)

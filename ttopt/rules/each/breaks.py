@@ -19,7 +19,7 @@ class Breaks(Rule):
 
     @property
     def active(self) -> bool:
-        return len(self.problem.fixed) > 0
+        return len(self.problem.fixed) > 0 and not self.service.offered  # routes see to their own
 
     def in_direction(self, departures: Departures) -> Iterator[str]:
         if "max_break_s" in self.options:

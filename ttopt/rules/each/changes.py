@@ -6,45 +6,33 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ttopt.errors import InputError, did_you_mean
 from ttopt.model.arrays import Floats
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
-from ttopt.rules.draft import NOTICED_S, Draft
-from ttopt.rules.rule import Departures, Rule, Whole
+from ttopt.rules.draft import CHANGE_S, Draft
+from ttopt.rules.rule import Departures, Interval, Rule, Whole
+from ttopt.rules.trunk import counted_link
 
 Count = Annotated[Whole, Field(ge=0)]
 
 
 def changes(problem: Problem, timetable: Timetable, direction: int) -> int:
-    return int((np.abs(np.diff(seen_s(problem, timetable, direction), 2)) >= NOTICED_S).sum())
+    least_s = problem.service.options.get("change_s", CHANGE_S)
+    return int((np.abs(np.diff(seen_s(problem, timetable, direction), 2)) >= least_s).sum())
 
 
 def seen_s(problem: Problem, trips: Timetable, direction: int) -> Floats:
     """When a direction's trips enter the link, in order."""
-    link = counted_link(problem, direction)
-    trips = trips.take((trips.direction == direction) & trips.links(problem.line)[:, link])
-    return np.sort(trips.calls_s(problem.line)[1][:, link + direction]).round()
-
-
-def counted_link(problem: Problem, direction: int) -> int:
-    """The link of `changes_between`, or else the direction's first."""
-    stations, names = problem.line.stations, problem.service.options.get("changes_between")
-    if names is None:
-        return direction * (len(stations) - 2)
-    for name in set(names).difference(stations):
-        hint = did_you_mean(name, stations)
-        raise InputError(f'service.changes_between names the unknown station "{name}".{hint}')
-    low, high = sorted(map(stations.index, names))
-    if high != low + 1:
-        raise InputError(f"service.changes_between is {names}. Name two neighbouring stations.")
-    return low
+    line, link = problem.line, counted_link(problem, direction)
+    trips = trips.take((trips.direction == direction) & trips.links(line)[:, link])
+    return np.sort(trips.calls_s(line)[1][:, line.links[link][direction]]).round()
 
 
 class Changes(Rule):
     name = "changes"
     keys: ClassVar[dict[str, Any]] = {
         "max_changes": Count | Annotated[list[Count], Field(min_length=2, max_length=2)],
+        "change_s": Interval,
         "changes_between": Annotated[list[str], Field(min_length=2, max_length=2)],
     }
 
@@ -59,3 +47,4 @@ class Changes(Rule):
 
     def restrict(self, draft: Draft) -> None:
         draft.max_changes[:] = self.options["max_changes"]
+        draft.change_s = self.options.get("change_s", CHANGE_S)

@@ -23,8 +23,9 @@ class Clearance(Rule):
         line, direction = self.problem.line, departures.direction
         others = self.problem.others.take(self.problem.others.direction == direction)
         trips = departures.trips.joined(others)
-        planned = np.pad(~departures.fixed, (0, len(others)))
-        spine, times_s = np.pad(departures.spine, (0, len(others))), trips.clock_s(line)
+        given = departures.fixed | departures.trips.among(self.problem.excused)
+        planned, times_s = np.pad(~given, (0, len(others))), trips.clock_s(line)
+        spine = np.pad(departures.spine & (not self.service.offered), (0, len(others)))
         close = set()
         for link in self._by_link(trips):
             a, b = link[:-1], link[1:]
@@ -40,6 +41,8 @@ class Clearance(Rule):
             )
 
     def restrict(self, draft: Draft) -> None:
+        if not self.problem.has_full_trips:
+            return  # each pattern is in the way of other trips
         given = self.problem.fixed.joined(self.problem.others)
         for direction, row, times_s in draft.directions():
             trips = given.take(given.direction == direction)

@@ -26,6 +26,10 @@ def _met_by_fixed(problem: Problem, direction: int, from_s: float, until_s: floa
 class First(Rule):
     name = "first"
 
+    @property
+    def active(self) -> bool:
+        return not self.service.offered
+
     def in_direction(self, departures: Departures) -> Iterator[str]:
         times_s = departures.times_s[departures.steady]
         start_s, latest_s = self._range_s(departures.direction)
@@ -60,6 +64,10 @@ class First(Rule):
 
 class Last(Rule):
     name = "last"
+
+    @property
+    def active(self) -> bool:
+        return not self.service.offered
 
     def in_direction(self, departures: Departures) -> Iterator[str]:
         times_s = departures.times_s[departures.steady]

@@ -1,17 +1,25 @@
 """Headways lie between the limits of their period (Eq. 11)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ttopt.model.arrays import Floats
 from ttopt.model.clock import clock, duration
-from ttopt.rules.rule import GapRule, Gaps
+from ttopt.rules.rule import Departures, GapRule, Gaps
 
 
 class Headway(GapRule):
     name = "headway"
 
+    def in_direction(self, departures: Departures) -> Iterator[str]:
+        """Routes and stretches have maxima of their own, and the clearance is their minimum."""
+        return iter(()) if self.service.offered else super().in_direction(departures)
+
     def excess_s(self, gaps: Gaps) -> Floats:
         least_s, most_s = self.service.headway_limits_s(gaps.direction, gaps.after_s)
+        if self.service.offered:
+            return least_s - gaps.length_s
         excess_s: Floats = np.maximum(least_s - gaps.length_s, gaps.length_s - most_s)
         return excess_s
 

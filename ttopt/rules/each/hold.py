@@ -2,6 +2,7 @@
 
 A *cycle* is a full-length trip and the planned short ones before the next. A band is a longest run
 of equal cycles: the same length, and the same short trips at the same times within it.
+On routes and stretches, only the gaps on the trunk count.
 """
 
 from collections.abc import Iterator
@@ -23,7 +24,7 @@ class Hold(Rule):
     def in_direction(self, departures: Departures) -> Iterator[str]:
         (gaps, free), hold_s = departures.gaps(departures.steady), self.options["hold_s"]
         short = departures.trips.is_short(self.problem.line) & ~departures.fixed
-        short &= bool(self.service.turn_stations and hold_s)
+        short &= bool(self.service.turn_stations and hold_s and not self.service.offered)
         times_s, trips = departures.times_s[short], departures.trips.take(short)
         cycle = np.searchsorted(departures.times_s[departures.steady], times_s, "right") - 1
         if len(stray_s := trips.departure_s[(cycle < 0) | (cycle >= len(free))]):

@@ -9,19 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ttopt.model.clock import clock
-from ttopt.model.line import DOWN, UP, Line
+from ttopt.model.line import DOWN, UP
 from ttopt.model.timetable import Timetable
 from ttopt.rules.draft import Draft
 from ttopt.rules.rule import Departures, Rule, Whole
-
-
-def running_s(line: Line, trips: Timetable) -> int:
-    """The trips' time, all by the run times of the stations table."""
-    arrival_s = np.stack([route.arrival_s[route.stations] for route in line.routes])
-    offset_s = np.stack([route.offset_s[route.stations] for route in line.routes])
-    return int(
-        (arrival_s[trips.direction, trips.last] - offset_s[trips.direction, trips.first]).sum()
-    )
 
 
 class Trips(Rule):
@@ -31,15 +22,12 @@ class Trips(Rule):
 
     @property
     def _by_time(self) -> bool:
-        return bool(self.service.turn_stations or len(self.problem.fixed) or self._more_up)
+        problem = self.problem
+        return bool(problem.mixed or self.service.offered or len(problem.fixed) or self._more_up)
 
     @property
     def _more_up(self) -> int:
         return int(self.options.get("trips_up_minus_down", 0))
-
-    @property
-    def _pair_s(self) -> int:
-        return sum(route.trip_s for route in self.problem.line.routes)
 
     def in_direction(self, departures: Departures) -> Iterator[str]:
         if not self._by_time and len(departures.trips) > self.service.max_trips:
@@ -47,12 +35,13 @@ class Trips(Rule):
 
     def overall(self, timetable: Timetable) -> Iterator[tuple[str, str]]:
         line, most = self.problem.line, self.service.max_trips
-        if self._by_time and (pairs := running_s(line, timetable) / self._pair_s) > most:
+        if self._by_time and (pairs := timetable.running_s(line) / self.problem.pair_s) > most:
+            unit = "of the first route" if self.service.routes else "full ones"
             yield (
                 "both",
-                f"the trips take as long as {pairs:.2f} full ones each way, and {most} may run",
+                f"the trips take as long as {pairs:.2f} {unit} each way, and {most} may run",
             )
-        if self.service.turn_stations:
+        if self.problem.mixed:
             return  # they balance at each station instead
         if self.service.round_trip:
             timetable = timetable.take(~timetable.among(self.problem.fixed))
@@ -72,8 +61,10 @@ class Trips(Rule):
 
     def restrict(self, draft: Draft) -> None:
         line, extras = self.problem.line, self.problem.extras
-        if draft.rows == 2:
+        if draft.rows == 2 and self.problem.has_full_trips:
             up, down = np.bincount(extras.direction, minlength=2).tolist()
             draft.fewer = (0, self._more_up - up + down)
-        spare_s = self.service.max_trips * self._pair_s - running_s(line, extras)
-        draft.max_trips = (spare_s + draft.fewer[-1] * line.routes[DOWN].trip_s) // self._pair_s
+        spare_s = self.service.max_trips * self.problem.pair_s - extras.running_s(line)
+        draft.max_trips = (
+            spare_s + draft.fewer[-1] * line.routes[DOWN].trip_s
+        ) // self.problem.pair_s

@@ -8,7 +8,7 @@ import numpy as np
 
 from ttopt.jit import inner
 from ttopt.model.arrays import Floats, Ints
-from ttopt.rules.draft import NEVER, NOTICED_S
+from ttopt.rules.coverage import NEVER
 from ttopt.rules.measures.gaps import band_edge, spacing, unheld
 from ttopt.rules.measures.plan import COUNTS, LOW, NEW, OLD, first_of, last_of, next_full, slot_of
 from ttopt.rules.measures.tables import AMPLE, Budgets, Gaps, Times
@@ -81,7 +81,7 @@ def _changes(t: Times, b: Budgets, row: int, trips: Ints, low: int, high: int) -
             extra += 1
         while min(own_s, extras_s[extra]) < AMPLE:
             now_s = min(own_s, extras_s[extra])
-            found += seen > 1 and abs(now_s - before_s - gap_s) >= NOTICED_S
+            found += seen > 1 and abs(now_s - before_s - gap_s) >= b.change_s
             seen, before_s, gap_s = seen + 1, now_s, now_s - before_s
             if now_s == own_s:
                 break

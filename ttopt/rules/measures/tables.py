@@ -7,11 +7,11 @@ import numpy as np
 from ttopt.model.arrays import Bools, Ints
 from ttopt.model.line import DOWN
 from ttopt.model.patterns import stops
-from ttopt.rules.each.changes import counted_link, seen_s
-from ttopt.rules.each.trips import running_s
-from ttopt.rules.each.turns import surplus
+from ttopt.rules.each.changes import seen_s
+from ttopt.rules.each.turns import allowed_surplus, surplus
 from ttopt.rules.lattice import Lattice
 from ttopt.rules.rule import NEARLY_S
+from ttopt.rules.trunk import counted_link
 
 AMPLE = 1 << 40
 
@@ -50,6 +50,7 @@ class Budgets(NamedTuple):
     surplus: Ints  # [station] how many more trips start than end there, before any is planned
     stops: Ints  # where planned trips may start and end
     max_changes: Ints  # [direction]
+    change_s: int
     counted: Ints  # [direction] the position of the link on which changes count
     extras_seen_s: Ints  # [direction, any] when the extras enter it, in order, and then AMPLE
 
@@ -120,7 +121,7 @@ def _budgets(lattice: Lattice) -> Budgets:
     problem, limits, extras = lattice.problem, lattice.limits, lattice.problem.extras
     line, links = problem.line, len(problem.line.stations) - 1
     usual_s = problem.service.max_trips * sum(route.trip_s for route in line.routes)
-    more = surplus(problem, extras)
+    more = surplus(problem, extras) - allowed_surplus(problem)[0]
     if not problem.service.turn_stations:
         more[:] = 0
         more[[0, -1]] = np.array([1, -1]) * (lattice.fewer[0] - lattice.fewer[-1])
@@ -131,11 +132,12 @@ def _budgets(lattice: Lattice) -> Budgets:
     return Budgets(
         np.array([[route.offset_s, route.arrival_s] for route in line.routes]),
         np.array(
-            [usual_s - running_s(line, extras), limits.spare_s if limits.running_s.any() else AMPLE]
+            [usual_s - extras.running_s(line), limits.spare_s if limits.running_s.any() else AMPLE]
         ),
         more,
         stops(problem),
         limits.max_changes,
+        int(limits.change_s),
         np.array([counted_link(problem, 0), links - 1 - counted_link(problem, DOWN)]),
         extras_s,
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.patterns import BITS, ENDS, STATION
-from ttopt.rules.draft import NEVER, NOTICED_S
+from ttopt.rules.coverage import NEVER
 from ttopt.rules.measures.fleet import AFTER
 from ttopt.rules.measures.plan import COUNTS, EXTRAS, SLOT
 from ttopt.rules.measures.tables import AMPLE
@@ -130,10 +130,10 @@ def _changes(chain: Chain, way: int) -> Iterator[Row]:
             *((s, STILL) for s in extras_s[extras_s < AMPLE]),
         ]
     )
-    waver = (NOTICED_S - 1) // t.step_s * WAVER
+    waver = (budgets.change_s - 1) // t.step_s * WAVER
     for (early_s, early), (middle_s, middle), (late_s, late) in zip(
         seen, seen[1:], seen[2:], strict=False
     ):
-        if abs(change_s := late_s - 2 * middle_s + early_s) < NOTICED_S:
+        if abs(change_s := late_s - 2 * middle_s + early_s) < budgets.change_s:
             still = -change_s / t.step_s
             yield (late, middle, middle, early), min(still - waver, 0), max(still + waver, 0)

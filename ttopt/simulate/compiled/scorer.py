@@ -122,7 +122,7 @@ class Scorer:
 def _fixed_runs(problem: Problem) -> Ints:
     runs = np.full((2, len(problem.fixed) + 1), NEVER)
     for way, row in enumerate(runs):
-        which, times_s, first, last = given_trips(problem, way)
+        which, times_s, first, last, *_ = given_trips(problem, way)
         own = times_s.astype(np.int64) << 2 * BITS | first << BITS | last
         own = own[(which < len(problem.fixed)) & (times_s % 1 == 0)]
         row[: len(own)] = own

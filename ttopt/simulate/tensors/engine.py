@@ -56,7 +56,7 @@ class Layout:
         size = max(len(own.which) for own in trips)
         since_s, (pattern, place) = np.zeros((2, size)), np.zeros((2, 2, size + 1), dtype=np.int64)
         fixed = torch.full((2, size + 1), BEYOND)
-        for way, (which, times_s, first, last) in enumerate(trips):
+        for way, (which, times_s, first, last, *_) in enumerate(trips):
             since_s[way, : len(which)] = times_s
             pattern[way, : len(which)] = patterns.number[way, first, last]
             ours = np.flatnonzero(which < len(problem.fixed))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ttopt.jit import inner
 from ttopt.model.arrays import Floats, Ints
-from ttopt.rules.draft import NEVER, NOTICED_S
+from ttopt.rules.coverage import NEVER
 from ttopt.rules.lattice import Lattice
 from ttopt.search.anneal.moves.carry import carry
 from ttopt.search.anneal.moves.edits import Ground
@@ -42,7 +42,7 @@ def odds_of(lattice: Lattice) -> Floats:
     elif lattice.listed:
         share = STEADY
     elif limits.max_changes.min() < NEVER:
-        share = STEADY if service.step_s >= NOTICED_S else SMOOTH
+        share = STEADY if service.step_s >= limits.change_s else SMOOTH
     odds = np.zeros(len(MOVES))
     for weight, tables in (1 - share, (LOOSE, LOOSE_TURNS)), (share, (BANDED, BANDED_TURNS)):
         for table in tables[: 2 if service.turn_stations else 1]:
