@@ -33,9 +33,8 @@ class Graph:
         blocks = 1 + lattice.limits.hold * trips // lattice.slots
         self._visits = lattice.usable.size if lattice.plain else lattice.usable.sum() * blocks
         problem, days = lattice.problem, len(lattice.problem.days)
-        self.alone = not problem.shares_track and np.array_equal(
-            lattice.reach.ends[:, 2], lattice.spans
-        )
+        self.alone = not (problem.shares_track or scorer.grid.shut_min.any())
+        self.alone &= np.array_equal(lattice.reach.ends[:, 2], lattice.spans)
         # The worst day costs at least any one day: take the dearest that there is time for.
         choices = np.eye(days) if scorer.objective.worst_day else np.full((1, days), 1 / days)
         tables = (

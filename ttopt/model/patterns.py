@@ -64,6 +64,13 @@ class Patterns:
         reaches = calls[:, 1:] | (np.arange(len(line.stations) - 1) < first[:, None])
         return cls(direction, first, last, run_min[:, :-1] > 0, reaches, run_min[:, :-1])
 
+    def carrying_s(self, problem: Problem) -> Ints:
+        """[patterns, 2]: when each carries anyone, in seconds since its direction's window opened."""
+        stations = np.stack([route.stations for route in problem.line.routes])
+        ends = stations[self.direction, self.first], stations[self.direction, self.last]
+        opens_s = np.array(problem.service.windows)[self.direction, :1]
+        return np.ascontiguousarray(problem.carrying_s(*ends).T - opens_s, np.int64)
+
     @cached_property
     def number(self) -> Ints:
         """[direction, first, last]: the place in the list, or −1."""

@@ -26,7 +26,7 @@ from ttopt.search.anneal.chain import Annealer, Chain, halting, in_batches, on_c
 from ttopt.search.anneal.loop import BLIND, Schedule
 from ttopt.search.clock import Clock
 from ttopt.search.evolve.repair import Repair
-from ttopt.search.feasible import even_slots, first_feasible
+from ttopt.search.feasible import even_slots, first_feasible, first_on_routes
 from ttopt.search.settings import SearchSettings
 from ttopt.search.warmup import warm_up
 from ttopt.simulate.compiled.scorer import Scorer
@@ -56,7 +56,7 @@ class Context:
             clock or Clock(settings.time_limit),
         )
         self.lattice = lattice = Lattice.of(problem)
-        self.turns, self.start = bool(problem.service.turn_stations), settings.start
+        self.turns, self.start = problem.mixed, settings.start
         goal = {"days": settings.days, "engine": settings.engine}
         self._use(Evaluator(problem, settings.objective, settings.device, **goal))  # type: ignore[arg-type]
         self.clock.began += warm_up()
@@ -64,6 +64,12 @@ class Context:
             assert lattice.plain.fullest is not None  # or Lattice.of has raised
             self.trips = self.width = lattice.plain.fullest.shape[1]
             self.feasible = full_trips(problem, lattice.plain.fullest)
+            return
+        if not problem.has_full_trips:
+            own = problem.baseline, settings.start or problem.baseline
+            self.trips = max(int(np.bincount(x.direction).max()) for x in own)
+            self.width = SHORT_TRIPS * max(self.trips, problem.service.max_trips) + FEW_MORE
+            self.feasible = first_on_routes(self)
             return
         even = even_slots(lattice)
         self.trips = self.width = even[0].shape[1]  # the most that a row has of full-length ones
@@ -100,7 +106,10 @@ class Context:
     def scorer(self) -> Scorer:
         """The compiled tables. Filling them may take a sixth of a time limit."""
         scorer, lattice = scorer_of(self.evaluator, fill=False), self.lattice
-        scorer.fill(lambda: self.clock.has_used(1 / 6), None if lattice.plain else lattice.usable)
+        wanted = lattice.usable & (
+            (0, len(self.problem.line.stations) - 1) in self.problem.plannable
+        )
+        scorer.fill(lambda: self.clock.has_used(1 / 6), None if lattice.plain else wanted)
         return scorer
 
     @cached_property

@@ -17,12 +17,14 @@ from ttopt.rules.check import violations
 from ttopt.rules.lattice import Lattice, stacked
 from ttopt.rules.measures.plan import full_trips, rows_of, timetable_of
 from ttopt.search.anneal.loop import BLIND, Schedule
+from ttopt.search.spread import spread
 
 if TYPE_CHECKING:
     from ttopt.search.context import Context
 
 SPACINGS = 4  # numbers of evenly spaced trips that are tried
 MOVES_PER_TRIP, FEWEST_MOVES, PACE = 200, 20_000, 3e-4  # to mend one
+DENSEST = 0.7  # of the longest headways, for trips that are spread over routes
 LEAST_S = 2.0  # for mending and for the integer program, however little of a time limit is left
 PATIENCE_S = 120.0  # for the integer program, where there is no time limit
 
@@ -62,6 +64,9 @@ def nearest(context: "Context", timetable: Timetable) -> Ints | None:
     """
     problem, lattice = context.problem, context.lattice
     own = problem.completed(timetable)
+    if not problem.has_full_trips:
+        rows = rows_of(problem, own)
+        return context.member(rows) if all(map(len, rows)) else None
     full = own.take(~own.is_short(problem.line) & ~own.among(problem.extras))
     rows = rows_of(problem, own if context.turns else full)
     if all(map(len, rows)) and context.keeps_rules(member := context.member(rows)):
@@ -93,6 +98,27 @@ def mended(context: "Context", member: Ints) -> Ints | None:
     )
     context.anneal([chain], [schedule], 1, grace_s=max(LEAST_S - context.clock.seconds_left, 0))
     return chain.best if chain.best is not None and context.keeps_rules(chain.best) else None
+
+
+def first_on_routes(context: "Context") -> Ints:
+    """Try the baseline, and then fewer and fewer trips spread over the routes' hours, mended."""
+    problem, member = context.problem, None
+
+    def candidates() -> Iterator[Ints | None]:
+        if problem.given_baseline is not None and not context.settings.cold:
+            yield nearest(context, problem.baseline)
+        for share in np.linspace(DENSEST, 1, SPACINGS):
+            yield context.member(spread(context.annealer.tables.gaps, share))
+
+    for member in candidates():
+        if member is not None and (found := mended(context, member)) is not None:
+            return found
+    assert member is not None
+    broken = violations(problem, timetable_of(problem, member))
+    raise InfeasibleError(
+        "The search found no timetable, though one may exist. With each route and stretch at its "
+        f"longest headway, {'; '.join(each.message for each in broken)}."
+    )
 
 
 def first_feasible(context: "Context", hints: list[Ints], even: list[Ints]) -> Ints:

@@ -101,7 +101,7 @@ def _search(
     # The step is the search's own grid, and no reason to reject a timetable that is in service.
     runnable = all(broken.rule == "step" for broken in baseline.violations)
     may_keep = _METHODS[settings.method].never_worse and runnable
-    turns = bool(problem.service.turn_stations)
+    turns = problem.mixed
     clock = Clock(settings.time_limit)
     clock.began, clock.closing_s = began, (5 if turns else 2) * scoring_s
     try:
@@ -163,7 +163,7 @@ def _search(
 def method_for(problem: Problem, settings: SearchSettings, clock: Clock) -> Method:
     """The method; for `ga` and `exact`, with the searches that go beside it."""
     kind, full = _METHODS[settings.method], None
-    if problem.service.turn_stations and issubclass(kind, Ga):
+    if problem.mixed and problem.has_full_trips and issubclass(kind, Ga):
         with suppress(InfeasibleError):  # then only short trips make a timetable
             full = Context(without_turns(problem), settings, clock)
         if (

@@ -18,7 +18,8 @@ from ttopt.rules.lattice import stacked
 from ttopt.rules.measures.plan import SLOT, full_trips, rows_of
 from ttopt.search.context import Context
 from ttopt.search.evolve import operators
-from ttopt.search.feasible import mended, nearest
+from ttopt.search.feasible import DENSEST, mended, nearest
+from ttopt.search.spread import spread
 
 TRIES = 6  # ways to repair a timetable that breaks plain rules
 PROGRAM_S = 10.0  # the most that a start may take from HiGHS
@@ -62,6 +63,8 @@ def given_start(context: Context) -> list[Ints]:
 def drawn_path(context: Context, random: np.random.Generator) -> Ints:
     """A path at random prices. A cold search's ignores the demand, as does one with turns."""
     lattice = context.lattice
+    if not context.problem.has_full_trips:
+        return context.member(spread(context.annealer.tables.gaps, random.uniform(DENSEST, 1)))
     knots = random.normal(0, random.uniform(0.05, 0.4), (lattice.rows, KNOTS))
     place = np.linspace(0, KNOTS - 1, lattice.slots)
     noise = np.stack([np.interp(place, np.arange(KNOTS), each) for each in knots])
@@ -109,8 +112,8 @@ def _paths(context: Context) -> Iterator[Ints]:
 def _repairs(context: Context, rows: list[Ints]) -> list[Ints]:
     """Timetables like this one, of any number of trips, that keep the rules; itself if it does."""
     trips = min(max(*map(len, rows), context.lattice.least_trips), context.trips)
-    spread = [np.interp(np.linspace(0, len(r) - 1, trips), np.arange(len(r)), r) for r in rows]
-    if context.keeps_rules(member := _member(context, np.round(spread).astype(np.int64))):
+    even = [np.interp(np.linspace(0, len(r) - 1, trips), np.arange(len(r)), r) for r in rows]
+    if context.keeps_rules(member := _member(context, np.round(even).astype(np.int64))):
         return [member]
     copies, near = (
         context.moved(x // SLOT).expand(TRIES, -1, -1) for x in (member, context.feasible)

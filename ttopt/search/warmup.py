@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from ttopt.bound.graph import Graph
+from ttopt.bound.sections import sections_bound
 from ttopt.model.demand import Demand
 from ttopt.model.energy import Space
 from ttopt.model.line import Line
@@ -44,4 +45,5 @@ def _run(annealer: bool) -> None:
         Annealer(lattice, scorer, 2, 1.0).chain(full_trips(problem, slots)).looked_at()
     else:
         Graph(scorer, lattice, 2, late=lambda: False)
+        sections_bound(scorer, late=lambda: False)
         scorer.score(slots[None] * 60)

@@ -114,6 +114,11 @@ class Evaluator(nn.Module):
         """
         resolve_dtype(self.device, self.dtype)
         departures = self._checked(departures)
+        if ends is None and self.problem.line.branched:
+            raise InputError(
+                "The line has branches, so give each trip its first and last station: pass ends "
+                "[population, 2, trips, 2] with departures [population, 2, trips]."
+            )
         ends, used = (None, None) if ends is None else self._patterns(departures, ends)
         varied = zip(SHAPES, (demand_scale, vehicle_kj_per_min, platform_kj_per_min), strict=True)
         given = {name: self._varied(name, x) for name, x in varied if x is not None}
@@ -183,7 +188,12 @@ class Evaluator(nn.Module):
                 f"ends{place} is {given[tuple(place)].tolist()}. Stations are 0 to {size - 1}; an "
                 "up trip ends at a higher one than it starts, and a down trip at a lower one."
             )
-        found[0] = False
+        found[0], line = False, self.problem.line
+        for _, start, end in np.argwhere(found.reshape(used.shape) & ~(line.above | line.above.T)):
+            raise InputError(
+                f"ends has a trip [{start}, {end}], but no train gets from "
+                f'"{line.stations[start]}" to "{line.stations[end]}" without turning back.'
+            )
         return ends, used | found.reshape(used.shape)
 
     def _varied(self, name: str, value: Tensor) -> Tensor:

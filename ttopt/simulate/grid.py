@@ -41,6 +41,7 @@ class Grid:
     # arrivals at the platform who are bound for beyond that link's start.
     crossing: Floats
     load: Floats  # [lanes, points, links] `crossing` summed over the platforms
+    shut_min: Floats  # [2, platforms] from when each closes until the window does
 
     @classmethod
     def of(cls, problem: Problem, longest_cell_s: int) -> Self:
@@ -73,7 +74,9 @@ class Grid:
                 area[lane, :, here] = arrivals.area(times_s[lane % 2]) / 60
                 at += links - here
         edges = np.stack([np.searchsorted(each, edges_s) for each in times_s])
-        return cls(cell_s, per_step, spans, times_s, edges, arrived, area, crossing, load)
+        closes_s = np.stack([problem.closes_s[0, :-1], problem.closes_s[1, :0:-1]])
+        shut_min = (np.array(problem.service.windows)[:, 1:] - closes_s) / 60
+        return cls(cell_s, per_step, spans, times_s, edges, arrived, area, crossing, load, shut_min)
 
     @cached_property
     def mean(self) -> Floats:

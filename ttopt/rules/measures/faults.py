@@ -9,8 +9,18 @@ import numpy as np
 from ttopt.jit import inner
 from ttopt.model.arrays import Floats, Ints
 from ttopt.rules.coverage import NEVER
-from ttopt.rules.measures.gaps import band_edge, spacing, unheld
-from ttopt.rules.measures.plan import COUNTS, LOW, NEW, OLD, first_of, last_of, next_full, slot_of
+from ttopt.rules.measures.gaps import band_edge, crowding, overdue, spacing, unheld
+from ttopt.rules.measures.plan import (
+    COUNTS,
+    LOW,
+    NEW,
+    OLD,
+    first_of,
+    last_of,
+    look_up,
+    next_among,
+    slot_of,
+)
 from ttopt.rules.measures.tables import AMPLE, Budgets, Gaps, Times
 
 SPACING, HOLD, BALANCE, CHANGES, RUNNING, FLEET = KINDS = tuple(range(6))
@@ -18,7 +28,7 @@ STRICT = CHANGES  # the kinds before this one are never broken once they are kep
 # In the tally, after SPACING and HOLD: each direction's changes, the running time by the stations
 # table and by the hours' run times, and from STARTS on how many more trips start than end.
 CHANGED, USUAL_S, TIMED_S, STARTS = 2, 4, 5, 6
-CONTEXT = 2  # full-length trips on each side of a difference that it can make wrong
+CONTEXT = 2  # trips of the spine on each side of a difference that it can make wrong
 ANY_OVERRUN = 0.03  # trips: what the least overrun of the running time counts as
 
 
@@ -32,13 +42,17 @@ def tallied(
         if low == olds == news:
             continue
         trips = new[row, : new[COUNTS, row]]
-        start, end = next_full(g.full, trips, low, -1), next_full(g.full, trips, news - 1, 1)
+        was, spine = old[row, : old[COUNTS, row]], g.spine[row]
+        if g.mixed:
+            tally[SPACING] += crowding(g, row, trips, low, news) - crowding(g, row, was, low, olds)
+            tally[SPACING] += overdue(g, row, was, trips, low, olds, news)
+        start, end = next_among(spine, trips, low, -1), next_among(spine, trips, news - 1, 1)
         for _ in range(CONTEXT - 1):
-            start = next_full(g.full, trips, start, -1) if start >= 0 else start
-            end = next_full(g.full, trips, end, 1) if end >= 0 else end
+            start = next_among(spine, trips, start, -1) if start >= 0 else start
+            end = next_among(spine, trips, end, 1) if end >= 0 else end
         if g.hold:
-            start = band_edge(g.full, trips, start, -1) if start >= 0 else start
-            end = band_edge(g.full, trips, end, 1) if end >= 0 else end
+            start = band_edge(spine, g.routed, trips, start, -1) if start >= 0 else start
+            end = band_edge(spine, g.routed, trips, end, 1) if end >= 0 else end
         start, beyond = max(start, 0), (end + 1 if end >= 0 else len(trips)) - news
         for plan, high, sign in (old, olds, -1), (new, news, 1):
             trips = plan[row, : plan[COUNTS, row]]
@@ -74,7 +88,7 @@ def _changes(t: Times, b: Budgets, row: int, trips: Ints, low: int, high: int) -
         own_s = AMPLE
         if index < high:
             slot, first = np.uint64(slot_of(trips[index])), first_of(trips[index])
-            if not first <= link < last_of(trips[index]):
+            if not look_up(b.over_it[row], trips[index]):
                 continue
             own_s = t.start_s[row, slot, first] + t.leaves_s[row, slot, link]
         while low and not seen and extras_s[extra] < own_s:
@@ -98,11 +112,12 @@ def judged(b: Budgets, tally: Ints, faults: Floats) -> float:
         0,
         0,
     )
-    for here in range(len(b.surplus)):
-        faults[BALANCE] += abs(tally[STARTS + here] + b.surplus[here])
+    for here in range(b.surplus.shape[1]):
+        more = tally[STARTS + here]
+        faults[BALANCE] += max(b.surplus[0, here] - more, more - b.surplus[1, here], 0)
     for row in range(2):
         faults[CHANGES] += max(tally[CHANGED + row] - b.max_changes[row], 0)
     over_s = max(tally[USUAL_S] - b.spare_s[0], tally[TIMED_S] - b.spare_s[1])
-    over: float = over_s / b.usual_s[0, 1, -1]
+    over: float = over_s / b.trip_s
     faults[RUNNING] = ANY_OVERRUN + over if over > 0 else 0.0
     return max(-over, 0.0)

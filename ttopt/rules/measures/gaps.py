@@ -1,15 +1,17 @@
 """The rules on which trip may follow which: headways, first and last trips, shared links, `hold_s`.
 
-A *cycle* is a full-length trip and the short ones before the next, and a *band* a longest run of
-equal cycles. The measures are of a stretch of a row, in steps, and add up over the day.
+A row's *spine* is its full-length trips; on routes and stretches, those over the trunk. A *cycle*
+is a trip of the spine and the others before the next, and a *band* a longest run of equal cycles.
+The measures are of a part of a row, in steps, and add up over the day.
 """
 
 import numpy as np
 
 from ttopt.jit import inlined, inner
-from ttopt.model.arrays import Ints
+from ttopt.model.arrays import Bools, Ints
 from ttopt.model.patterns import BITS
-from ttopt.rules.measures.plan import ends_of, first_of, last_of, meet, next_full, slot_of
+from ttopt.rules.coverage import NEVER
+from ttopt.rules.measures.plan import look_up, next_among, slot_of
 from ttopt.rules.measures.tables import Gaps
 
 UNSERVED = 1000  # for a row with no full-length trip
@@ -17,27 +19,23 @@ UNSERVED = 1000  # for a row with no full-length trip
 
 @inner
 def spacing(g: Gaps, row: int, trips: Ints, low: int, high: int) -> int:
-    """By how much the gaps between trips low..high − 1 are wrong, and the day's two ends."""
-    found, before, edges = 0, -1, g.edges[row]
-    for index in range(low, high):
-        trip = trips[np.uint64(index)]
-        slot, full = slot_of(trip), ends_of(trip) == g.full
-        for earlier in range(index - 1, low - 1, -1):  # as far as the last full-length trip
-            other = trips[np.uint64(earlier)]
-            if meet(trip, other) and not (full and ends_of(other) == g.full):
-                found += max(g.least[row, np.uint64(slot_of(other))] - slot + slot_of(other), 0)
-            if ends_of(other) == g.full:
-                break
-        if not full:
-            found += is_blocked(g.blocked, row, trip)
+    """By how much the spine's gaps among trips low..high − 1 are wrong, and the day's two ends."""
+    found, before, edges, spine = 0, -1, g.edges[row], g.spine[row]
+    for index in range(np.uint64(low), np.uint64(high)):
+        if not look_up(spine, trips[index]):
             continue
+        slot = slot_of(trips[index])
         gap = slot - before
         if before < 0:
-            if not (low or g.opens[row, slot]):
+            if not (low or g.routed or g.opens[row, slot]):
                 found += max(edges[0] - slot, slot - edges[1], 1)
-        elif gap >= g.allowed.shape[2] or not g.allowed[row, np.uint64(slot), np.uint64(gap)]:
+        elif gap >= g.allowed.shape[2]:
+            found += 0 if g.routed else max(gap - g.longest[row, before], 1)
+        elif not g.allowed[row, np.uint64(slot), np.uint64(gap)]:
             found += max(g.shortest[row, before] - gap, gap - g.longest[row, before], 1)
         before = slot
+    if g.routed:
+        return found
     if before < 0:
         return found + UNSERVED
     if high == len(trips) and not g.closes[row, before]:
@@ -45,27 +43,74 @@ def spacing(g: Gaps, row: int, trips: Ints, low: int, high: int) -> int:
     return found
 
 
+@inner
+def crowding(g: Gaps, row: int, trips: Ints, low: int, high: int) -> int:
+    """By how much trips low..high − 1 are too near to any other, or outside their hours."""
+    found, spine, pattern, least = 0, g.spine[row], g.pattern[row], g.least[row]
+    for index in range(low, len(trips) if low < high else 0):
+        trip = trips[np.uint64(index)]
+        slot, own = slot_of(trip), look_up(pattern, trip)
+        if index >= high and slot - slot_of(trips[high - 1]) >= g.most_least:
+            break
+        if index < high and (g.routed or not look_up(spine, trip)):
+            found += g.blocked[row, own, np.uint64(slot)]
+        for earlier in range(min(index, high) - 1, low - 1 if index >= high else -1, -1):
+            other = trips[np.uint64(earlier)]
+            if slot - slot_of(other) >= g.most_least:
+                break
+            short = least[np.uint64(slot_of(other))] - slot + slot_of(other)
+            if short > 0 and g.meets[row, own, look_up(pattern, other)]:
+                found += short * (g.routed or not (look_up(spine, trip) and look_up(spine, other)))
+    return found
+
+
+@inner
+def overdue(g: Gaps, row: int, old: Ints, new: Ints, low: int, olds: int, news: int) -> int:
+    """How much later the routes' and stretches' trips come than they must, from old to new.
+
+    The rows differ from `low` until `olds` and `news`. The old one may be empty, and not counted.
+    """
+    change = 0
+    for which in range(g.due.shape[1]):
+        counts, due, differs = g.counts[row, which], g.due[row, which], not len(old)
+        for trips, high in (old, olds), (new, news):
+            differs = differs or next_among(counts, trips[:high], low - 1, 1) >= 0
+        if not differs:
+            continue
+        before, after = next_among(counts, new, low, -1), next_among(counts, new, news - 1, 1)
+        for trips, high, sign in (old, olds, -1 * (len(old) > 0)), (new, news, 1):
+            slot, late = slot_of(new[before]) if before >= 0 else -1, 0
+            for index in range(np.uint64(low), np.uint64(high)):
+                if look_up(counts, trips[index]):
+                    late += max(slot_of(trips[index]) - due[np.uint64(slot + 1)], 0)
+                    slot = slot_of(trips[index])
+            if after >= 0:
+                late += max(slot_of(new[after]) - due[slot + 1], 0)
+            elif due[slot + 1] < NEVER:
+                late += max(g.last_due[row, which] - slot, 1)
+            change += sign * late
+    return change
+
+
 @inlined
-def is_blocked(blocked: Ints, row: int, trip: int) -> bool:
-    slot = np.uint64(slot_of(trip))
-    return bool(blocked[row, slot, last_of(trip)] != blocked[row, slot, first_of(trip)])
+def is_blocked(g: Gaps, row: int, trip: int) -> bool:
+    return bool(g.blocked[row, look_up(g.pattern[row], trip), np.uint64(slot_of(trip))])
 
 
 @inner
 def unheld(g: Gaps, row: int, trips: Ints, low: int, high: int) -> int:
-    """By how much the bands are too short. The stretch begins and ends with a band, or the day."""
-    start, last = next_full(g.full, trips, low - 1, 1), next_full(g.full, trips, high, -1)
-    found, index, free = (
-        (start - low + high - 1 - last) * g.hold,
-        start,
-        True,
-    )  # short trips outside
-    while index < last:
-        end = next_full(g.full, trips, index, 1)
-        slot, further = slot_of(trips[end]), next_full(g.full, trips, end, 1)
+    """By how much the bands are too short. The part begins and ends with a band, or the day."""
+    spine = g.spine[row]
+    start, last = next_among(spine, trips, low - 1, 1), next_among(spine, trips, high, -1)
+    outside = 0 if g.routed else start - low + high - 1 - last  # short trips
+    found, index, free = outside * g.hold, start, True
+    while 0 <= index < last:
+        end = next_among(spine, trips, index, 1)
+        slot, further = slot_of(trips[end]), next_among(spine, trips, end, 1)
         gap = slot - slot_of(trips[index])
-        free = free and end == index + 1 and gap < g.free.shape[2] and g.free[row, slot, gap]
-        if further >= 0 and not repeats(trips, index, end, further):
+        free = free and (g.routed or end == index + 1)
+        free = free and (g.free[row, slot, gap] if gap < g.free.shape[2] else g.routed)
+        if further >= 0 and not repeats(trips, index, end, further, g.routed):
             found += 0 if free else max(g.hold - slot + slot_of(trips[start]), 0)
             start, free = end, True
         index = end
@@ -73,8 +118,13 @@ def unheld(g: Gaps, row: int, trips: Ints, low: int, high: int) -> int:
 
 
 @inner
-def repeats(trips: Ints, start: int, middle: int, end: int) -> bool:
-    """Whether the cycle between the last two of these full-length trips is like the one before."""
+def repeats(trips: Ints, start: int, middle: int, end: int, any_ends: bool) -> bool:
+    """Whether the cycle between the last two of these trips is like the one before.
+
+    With `any_ends`, it is enough that they are as long.
+    """
+    if any_ends:
+        return bool(slot_of(trips[end]) + slot_of(trips[start]) == 2 * slot_of(trips[middle]))
     if end - middle != middle - start:
         return False
     later = (trips[middle] >> BITS) - (trips[start] >> BITS)
@@ -85,12 +135,12 @@ def repeats(trips: Ints, start: int, middle: int, end: int) -> bool:
 
 
 @inner
-def band_edge(full: int, trips: Ints, index: int, way: int) -> int:
-    """The nearest full-length trip, from this one on, at which a band begins or ends; or −1."""
-    index = next_full(full, trips, min(index, len(trips) - 1) - way, way)
+def band_edge(spine: Bools, any_ends: bool, trips: Ints, index: int, way: int) -> int:
+    """The nearest trip of the spine, from this one on, at which a band begins or ends; or −1."""
+    index = next_among(spine, trips, min(index, len(trips) - 1) - way, way)
     while index >= 0:
-        before, after = next_full(full, trips, index, -1), next_full(full, trips, index, 1)
-        if before < 0 or after < 0 or not repeats(trips, before, index, after):
+        before, after = next_among(spine, trips, index, -1), next_among(spine, trips, index, 1)
+        if before < 0 or after < 0 or not repeats(trips, before, index, after, any_ends):
             break
         index = after if way > 0 else before
     return index

@@ -7,10 +7,12 @@ trips, where the train of each extra goes, and how many there are of each. The *
 fixed trips that no slot can hold. A *member* of a population is a plan's rows, padded with NO_TRIP.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ttopt.jit import inlined, inner
-from ttopt.model.arrays import Ints
+from ttopt.model.arrays import Bools, Ints
 from ttopt.model.patterns import BITS, ENDS, STATION
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
@@ -54,8 +56,14 @@ def timetable_of(problem: Problem, member: Ints) -> Timetable:
 
 
 def rows_of(problem: Problem, timetable: Timetable) -> list[Ints]:
-    """Each direction's trips inside its window and without the extras, in their nearest slots."""
+    """Each direction's trips inside its window and without the extras, in their nearest slots.
+
+    Where a search chooses the trips' ends, those that it could not choose are left out.
+    """
     service, planned, rows = problem.service, timetable.take(~timetable.among(problem.extras)), []
+    if problem.mixed:
+        ends = zip(planned.first.tolist(), planned.last.tolist(), strict=True)
+        planned = planned.take(np.flatnonzero([each in problem.plannable for each in ends]))
     for way, (route, (start_s, end_s)) in enumerate(
         zip(problem.line.routes, service.windows, strict=True)
     ):
@@ -93,17 +101,16 @@ def trip_of(slot: int, first: int, last: int) -> int:
 
 
 @inlined
-def meet(one: int, other: int) -> bool:
-    """Whether two trips of a row share a link."""
-    return first_of(one) < last_of(other) and first_of(other) < last_of(one)
+def look_up(by_ends: np.ndarray, trip: int) -> Any:
+    return by_ends[np.uint64(ends_of(trip))]
 
 
-@inner
-def next_full(full: int, trips: Ints, index: int, way: int) -> int:
-    """The nearest trip with the ends `full` after (way 1) or before (way −1) this one, or −1."""
+@inlined
+def next_among(among: Bools, trips: Ints, index: int, way: int) -> int:
+    """The nearest trip after (way 1) or before (way −1) this one that a table marks; or −1."""
     index += way
     while 0 <= index < len(trips):
-        if ends_of(trips[np.uint64(index)]) == full:
+        if look_up(among, trips[np.uint64(index)]):
             return index
         index += way
     return -1

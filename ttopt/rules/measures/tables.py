@@ -1,12 +1,17 @@
-"""The tables that the measures read."""
+"""The tables that the measures read.
+
+A table *by ends* has a place for each value of a trip's packed ends: see `plan.look_up`.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ttopt.model.arrays import Bools, Ints
-from ttopt.model.line import DOWN
-from ttopt.model.patterns import stops
+from ttopt.model.patterns import BITS, stops
+from ttopt.model.problem import Problem
+from ttopt.model.timetable import Timetable
+from ttopt.rules.coverage import NEVER, coverages
 from ttopt.rules.each.changes import seen_s
 from ttopt.rules.each.turns import allowed_surplus, surplus
 from ttopt.rules.lattice import Lattice
@@ -17,7 +22,7 @@ AMPLE = 1 << 40
 
 
 class Gaps(NamedTuple):
-    """What may follow what in a row. The first six are the Lattice's, for the full-length trips."""
+    """What may follow what in a row. The first seven are the Lattice's, for the spine."""
 
     allowed: Bools
     free: Bools
@@ -26,12 +31,21 @@ class Gaps(NamedTuple):
     shortest: Ints
     longest: Ints
     edges: Ints  # [row, 4] the range of the first trip, and of the last
-    pinned: Bools  # [row, slot] a full-length trip there cannot leave it
+    pattern: Ints  # [row, by ends] its number among those that may be planned, from 1; or 0
+    spine: Bools  # [row, by ends]
+    pinned: Bools  # [row, pattern, slot] a trip there cannot leave it
+    blocked: Bools  # the same: a given trip is too near, or it is outside the pattern's hours
+    meets: Bools  # [row, pattern, pattern] whether they share a link
     least: Ints  # [row, slot] steps until the next train on a shared link
-    blocked: Ints  # [row, slot, position] on how many links before it a given trip is too near
+    # For each route or stretch. Those that count the same patterns go as one.
+    counts: Bools  # [row, which, by ends]
+    due: Ints  # [row, which, 1 + slot], as `Coverage.due` gives it
+    last_due: Ints  # [row, which]
     spans: Ints
-    full: int  # the ends of a full-length trip
+    most_least: int
     hold: int
+    mixed: bool
+    routed: bool  # whether `due` takes the place of the spine's longest gaps, first and last
 
 
 class Times(NamedTuple):
@@ -47,11 +61,12 @@ class Times(NamedTuple):
 class Budgets(NamedTuple):
     usual_s: Ints  # [direction, 2, position] the stations table's departures and arrivals
     spare_s: Ints  # [2] of running time: by that table, and by the hours' run times
-    surplus: Ints  # [station] how many more trips start than end there, before any is planned
-    stops: Ints  # where planned trips may start and end
+    trip_s: float  # of a typical trip
+    surplus: Ints  # [2, station] the least and the most by which planned starts exceed ends there
     max_changes: Ints  # [direction]
     change_s: int
-    counted: Ints  # [direction] the position of the link on which changes count
+    counted: Ints  # [direction] the position before the link on which changes count
+    over_it: Bools  # [direction, by ends]
     extras_seen_s: Ints  # [direction, any] when the extras enter it, in order, and then AMPLE
 
 
@@ -74,43 +89,104 @@ def tables_of(lattice: Lattice) -> Tables:
     return Tables(_gaps(lattice), _times(lattice), _budgets(lattice), _trains(lattice))
 
 
+def planned_patterns(problem: Problem, direction: int) -> Timetable:
+    """A trip of each that may be planned, in the order of their numbers."""
+    own = [ends for ends in problem.plannable if (ends[0] > ends[1]) == direction]
+    first, last = np.reshape(own, (-1, 2)).astype(np.int64).T
+    return Timetable.on_the_clock(problem.line, first, last, 0)
+
+
+def packed_ends(problem: Problem, trips: Timetable) -> Ints:
+    far = (len(problem.line.stations) - 1) * trips.direction
+    ends: Ints = np.abs(far - trips.first) << BITS | np.abs(far - trips.last)
+    return ends
+
+
+def by_ends(problem: Problem, trips: Timetable, values: np.ndarray) -> np.ndarray:
+    """Values [..., trips] as a table by their ends."""
+    table = np.zeros((*values.shape[:-1], len(problem.line.stations) << BITS), values.dtype)
+    table[..., packed_ends(problem, trips)] = values
+    return table
+
+
 def _clock_s(lattice: Lattice, direction: int) -> Ints:
     service = lattice.problem.service
     return service.windows[direction][0] + np.arange(lattice.slots) * service.step_s
 
 
+def _over_the_trunk(problem: Problem) -> Bools:
+    own = [planned_patterns(problem, way) for way in range(2)]
+    over = [x.links(problem.line)[:, counted_link(problem, way)] for way, x in enumerate(own)]
+    return np.stack([by_ends(problem, *each) for each in zip(own, over, strict=True)])
+
+
 def _gaps(lattice: Lattice) -> Gaps:
-    problem, limits = lattice.problem, lattice.limits
+    problem, limits, routed = lattice.problem, lattice.limits, not lattice.problem.has_full_trips
     line, service, given = problem.line, problem.service, problem.extras.joined(problem.others)
+    own = [planned_patterns(problem, way) for way in range(2)]
     least = np.zeros((lattice.rows, lattice.slots), dtype=np.int64)
-    blocked = np.zeros((*least.shape, len(line.stations)), dtype=np.int64)
-    for way in range(2):
-        trips, times_s, row = (
-            given.take(given.direction == way),
-            _clock_s(lattice, way),
-            way % lattice.rows,
-        )
+    pinned, blocked = np.zeros((2, lattice.rows, 1 + max(map(len, own)), lattice.slots), np.bool_)
+    meets = np.zeros((*pinned.shape[:2], pinned.shape[1]), dtype=np.bool_)
+    for way, patterns in enumerate(own):
+        trips, times_s = given.take(given.direction == way), _clock_s(lattice, way)
         given_s, least_s = trips.clock_s(line), service.headway_limits_s(way, times_s)[0]
+        row, links, numbers = way % lattice.rows, patterns.links(line), slice(1, 1 + len(patterns))
         later_s = given_s - times_s[:, None]
         near = later_s < least_s[:, None] - NEARLY_S
         near &= -later_s < service.headway_limits_s(way, given_s)[0] - NEARLY_S
-        blocked[row, :, 1:] += (near @ trips.links(line)[:, :: -1 if way else 1]).cumsum(1)
+        blocked[row, numbers] |= (links @ trips.links(line).T) @ near.T
+        meets[row, numbers, numbers] = links @ links.T
         least[row] = np.maximum(least[row], np.ceil(least_s / service.step_s))
-    pinned = lattice.anchors.copy()
-    for ends in limits.opens, limits.closes:
-        pinned |= ends & (ends.sum(1, keepdims=True) == 1)
+        for number, ends in enumerate(zip(patterns.first, patterns.last, strict=True), 1):
+            starts_s, ends_s = np.reshape(problem.plannable[ends], (-1, 2, 1)).swapaxes(0, 1)
+            blocked[row, number] |= ~((starts_s <= times_s) & (times_s <= ends_s)).any(0) & routed
+            for route in (x for x in service.routes if routed and (x.first, x.last) == ends):
+                pinned[row, number] |= times_s == route.spells_s(line)[0][1]
+    numbered = np.stack([by_ends(problem, x, np.arange(1, 1 + len(x))) for x in own])
+    spine = _over_the_trunk(problem) if routed else numbered == 1  # the main pattern is the first
+    if not routed:
+        pinned[:, 1] = lattice.anchors
+        for edge in limits.opens, limits.closes:
+            pinned[:, 1] |= edge & (edge.sum(1, keepdims=True) == 1)
     return Gaps(
-        *(limits.allowed, limits.free, limits.opens, limits.closes, *lattice.reach, pinned, least),
-        *(blocked, np.array(lattice.spans), len(line.stations) - 1, int(limits.hold)),
+        *(
+            limits.allowed,
+            limits.free,
+            limits.opens,
+            limits.closes,
+            *lattice.reach,
+            numbered,
+            spine,
+        ),
+        *(pinned, blocked, meets, least, *_dues(lattice, own if routed else [])),
+        *(np.array(lattice.spans), int(least.max()), int(limits.hold), problem.mixed, routed),
     )
+
+
+def _dues(lattice: Lattice, own: list[Timetable]) -> tuple[Bools, Ints, Ints]:
+    problem, found = lattice.problem, [dict[tuple[bool, ...], Ints]() for _ in own]
+    for way, patterns in enumerate(own):
+        for each in coverages(problem, way):
+            counted = tuple(each.stretch.counts(problem.line, patterns.first, patterns.last))
+            if (due := each.due(lattice.slots))[0] < NEVER or any(counted):
+                found[way][counted] = np.minimum(found[way].get(counted, due), due)
+    size = max(map(len, found), default=0)
+    counts = np.zeros((2, size, len(problem.line.stations) << BITS), dtype=np.bool_)
+    due = np.full((2, size, lattice.slots + 1), NEVER)
+    for way, alike in enumerate(found):
+        for which, (counted, slots) in enumerate(alike.items()):
+            counts[way, which], due[way, which] = (
+                by_ends(problem, own[way], np.array(counted)),
+                slots,
+            )
+    return counts, due, (due * (due < NEVER)).max(2)
 
 
 def _times(lattice: Lattice) -> Times:
     line, tables = lattice.problem.line, []
     for way, route in enumerate(line.routes):
-        arrives_s, leaves_s = line.timed(
-            way, (clock_s := _clock_s(lattice, way)).astype(np.float64)
-        )
+        clock_s = _clock_s(lattice, way)
+        arrives_s, leaves_s = line.timed(way, clock_s.astype(np.float64))
         tables.append((clock_s[:, None] + route.offset_s - leaves_s, leaves_s, arrives_s))
     start_s, leaves_s, arrives_s = map(np.stack, zip(*tables, strict=True))
     stations = np.stack([route.stations for route in line.routes])
@@ -119,26 +195,26 @@ def _times(lattice: Lattice) -> Times:
 
 def _budgets(lattice: Lattice) -> Budgets:
     problem, limits, extras = lattice.problem, lattice.limits, lattice.problem.extras
-    line, links = problem.line, len(problem.line.stations) - 1
-    usual_s = problem.service.max_trips * sum(route.trip_s for route in line.routes)
-    more = surplus(problem, extras) - allowed_surplus(problem)[0]
-    if not problem.service.turn_stations:
+    line, service = problem.line, problem.service
+    usual_s = service.max_trips * problem.pair_s - extras.running_s(line)
+    more = allowed_surplus(problem) - surplus(problem, extras)
+    if not problem.mixed:
         more[:] = 0
-        more[[0, -1]] = np.array([1, -1]) * (lattice.fewer[0] - lattice.fewer[-1])
+        more[:, [0, -1]] = np.array([-1, 1]) * (lattice.fewer[0] - lattice.fewer[-1])
     extras_s = np.full((2, len(extras) + 1), AMPLE)
     for way, row in enumerate(extras_s):
         own_s = seen_s(problem, extras, way)
         row[: len(own_s)] = own_s
+    before = [line.links[counted_link(problem, way)][way] for way in range(2)]
     return Budgets(
         np.array([[route.offset_s, route.arrival_s] for route in line.routes]),
-        np.array(
-            [usual_s - extras.running_s(line), limits.spare_s if limits.running_s.any() else AMPLE]
-        ),
+        np.array([usual_s, limits.spare_s if "max_train_hours" in service.options else AMPLE]),
+        problem.pair_s / 2,
         more,
-        stops(problem),
         limits.max_changes,
         int(limits.change_s),
-        np.array([counted_link(problem, 0), links - 1 - counted_link(problem, DOWN)]),
+        np.array([route.stations[here] for route, here in zip(line.routes, before, strict=True)]),
+        _over_the_trunk(problem),
         extras_s,
     )
 

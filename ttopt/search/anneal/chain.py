@@ -29,6 +29,7 @@ from ttopt.search.anneal.loop import (
 )
 from ttopt.search.anneal.moves.choice import odds_of
 from ttopt.search.anneal.moves.edits import Ground
+from ttopt.search.anneal.view import views_of
 from ttopt.simulate.compiled.rescoring import empty_record
 from ttopt.simulate.compiled.scorer import Scorer
 
@@ -57,19 +58,22 @@ class Annealer:
             lattice.rows,
             width,
         )
-        self.turns = bool(self.problem.service.turn_stations)
+        self.turns = self.problem.mixed
         self.room, self.odds = max(width, len(self.problem.extras)) + OVER, odds_of(lattice)
         self.tables = gaps, times, _, _ = tables_of(lattice)
         self.costs = Costs(
             scorer.track, scorer.pairs, scorer.grid.spans, scorer.objective.worst_day
         )
         line, across = self.problem.line, np.ascontiguousarray(times.station[1])
-        ready_s = (
-            times.start_s[:, 0, :1] + times.arrives_s[:, 0] + line.turnarounds_s[times.station]
-        )
+        ready_s = times.start_s[:, 0] + times.arrives_s[:, 0] + line.turnarounds_s[times.station]
         back_s = (times.start_s[:, 0] + times.leaves_s[:, 0])[::-1, across]
         self.ground = Ground(
-            *(gaps.allowed, gaps.edges, gaps.pinned, gaps.spans, gaps.hold, gaps.full),
+            *(gaps.allowed, gaps.edges, gaps.pinned, gaps.pattern, gaps.spans, gaps.hold),
+            gaps.routed,
+            gaps.spine | gaps.routed,
+            np.stack([np.resize(np.flatnonzero(x), gaps.pattern.max()) for x in gaps.pattern]),
+            views_of(lattice, self.tables),
+            gaps.edges,  # each chain's own
             np.sort([route.position(stops(self.problem)) for route in line.routes]),
             across,
             np.ascontiguousarray(-((back_s - ready_s) // times.step_s)),
@@ -109,7 +113,9 @@ class Chain:
         )
         self.walk.costs[BEST], self.walk.fines[:], self.walk.seed[0] = math.inf, fines, seed
         self.partners = np.full((2, COUNTS * room), -1)
-        self._ground = annealer.ground._replace(partners=self.partners, work=own(2, room))
+        self._ground = annealer.ground._replace(
+            partners=self.partners, work=own(2, room), shown=own(*plan.shape)
+        )
 
     @property
     def plan(self) -> Ints:

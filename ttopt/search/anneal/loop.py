@@ -121,7 +121,7 @@ def annealed(
                 while draw > w.odds[which]:
                     which += 1
                 which = SINGLE if had[BALANCE] and sign(seed) > 0 else which
-                done = moved(which, g, trial, row, below(seed, plan[COUNTS, row]), seed)
+                done = moved(which, g, trial, row, seed)
                 if done == FAILED or (s.same_trips and trial[COUNTS, 0] != plan[COUNTS, 0]):
                     continue
                 if not _followed(done, w, g.partners, rules, roster):
@@ -189,10 +189,10 @@ def _followed(done: int, w: Walk, partners: Ints, rules: Tables, roster: Roster)
     plan, trial, (gaps, times, _, trains) = w.plans[NOW], w.plans[NEXT], rules
     room, stack, size, way = plan.shape[1], w.stack, ZERO, done
     if done == EXACT or gaps.hold or chance(w.seed) > PUSHES:  # a push would break a band
-        return tidy(trial, gaps.spans)
+        return tidy(trial, gaps)
     by_train = trains.fleet < AMPLE and chance(w.seed) < PUSHES_TRAINS
     if done == EDITED:
-        if not tidy(trial, gaps.spans):
+        if not tidy(trial, gaps):
             return False
         compare(plan, trial, w.differences)
         by_train, way = by_train and shortage(times, trains, trial, roster) > 0, sign(w.seed)
@@ -217,7 +217,7 @@ def _followed(done: int, w: Walk, partners: Ints, rules: Tables, roster: Roster)
                         trial[each, index] = plan[each, index] + later
                         stack[size], size = each * room + index, size + 1
     own = partners[: (AFTER + 1) * by_train]
-    return pushed(gaps, times, trains, trial, own, stack, size, way) and tidy(trial, gaps.spans)
+    return pushed(gaps, times, trains, trial, own, stack, size, way) and tidy(trial, gaps)
 
 
 @inner

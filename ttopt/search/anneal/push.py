@@ -11,11 +11,10 @@ from ttopt.rules.measures.plan import (
     COUNTS,
     EXTRAS,
     SLOT,
-    ends_of,
     first_of,
     last_of,
-    meet,
-    next_full,
+    look_up,
+    next_among,
     slot_of,
 )
 from ttopt.rules.measures.tables import Gaps, Times, Trains
@@ -25,16 +24,19 @@ TRAIN, BEHIND, AHEAD, DUTIES = 0, 1, 2, 8  # whom a trip may push; from AHEAD on
 
 
 @inner
-def tidy(plan: Ints, spans: Ints) -> bool:
+def tidy(plan: Ints, g: Gaps) -> bool:
     """Sort the rows, drop trips of no length, and give round trips their returns.
 
-    Returns whether each row has trips, and all are inside its window.
+    Returns whether each row has trips, and all are inside its window and of its patterns.
     """
+    spans = g.spans
     for row in range(len(spans)):
         trips, count, latest = plan[row], 0, -SLOT
         for index in range(np.uint64(plan[COUNTS, row])):
             trip, place = trips[index], count
             if first_of(trip) < last_of(trip):
+                if g.mixed and not look_up(g.pattern[row], trip):
+                    return False
                 while trip < latest and place and trips[np.uint64(place - 1)] > trip:
                     trips[place] = trips[place - 1]
                     place -= 1
@@ -78,8 +80,10 @@ def pushed(
                 earlier, later = (name, partner) if way > 0 else (partner, name)
                 short_s = late_s(t, trains, plan, earlier, later)
                 steps = (short_s - 1) // t.step_s + 1 if short_s > 0 and other < EXTRAS else 0
-            elif duty == BEHIND and ends_of(trip) == g.full:
-                at = next_full(g.full, plan[row, : plan[COUNTS, row]], index, -way)
+            elif duty == BEHIND and g.routed:
+                at, steps = _left_behind(g, row, plan[row, : plan[COUNTS, row]], index, way)
+            elif duty == BEHIND and look_up(g.spine[row], trip):
+                at = next_among(g.spine[row], plan[row, : plan[COUNTS, row]], index, -way)
                 if at >= 0:
                     slot = slot_of(plan[row, at])
                     steps = way * (slot_of(trip) - slot) - g.longest[row, min(slot, slot_of(trip))]
@@ -88,7 +92,9 @@ def pushed(
                 steps = g.least[row, min(slot, slot_of(trip))] - way * (slot - slot_of(trip))
                 if steps <= 0:
                     break
-                steps *= meet(trip, plan[row, at])
+                steps *= g.meets[
+                    row, look_up(g.pattern[row], trip), look_up(g.pattern[row], plan[row, at])
+                ]
             if steps > 0:
                 moved = _moved(g, plan[other, at], other % rows, way * steps)
                 if not moved or size + 2 > len(stack):
@@ -100,12 +106,25 @@ def pushed(
 
 
 @inner
+def _left_behind(g: Gaps, row: int, trips: Ints, index: int, way: int) -> tuple[int, int]:
+    """The trip of a route or a stretch that this one has moved furthest from; and by how much."""
+    found, slot = (-1, 0), slot_of(trips[index])
+    for which in range(g.due.shape[1]):
+        if look_up(g.counts[row, which], trips[index]):
+            at = next_among(g.counts[row, which], trips, index, -way)
+            other = slot_of(trips[at])
+            steps = max(slot, other) - g.due[row, which, 1 + min(slot, other)]
+            found = (at, steps) if at >= 0 and steps > found[1] else found
+    return found
+
+
+@inner
 def _moved(g: Gaps, trip: int, row: int, steps: int) -> int:
     """That many steps, or more to pass a given trip that is in the way; 0 if it cannot move."""
-    if g.pinned[row, slot_of(trip)] and ends_of(trip) == g.full:
+    if g.pinned[row, look_up(g.pattern[row], trip), slot_of(trip)]:
         return 0
     while 0 <= slot_of(trip) + steps <= g.spans[row]:
-        if not is_blocked(g.blocked, row, trip + steps * SLOT):
+        if not is_blocked(g, row, trip + steps * SLOT):
             return steps
         steps += 1 if steps > 0 else -1
     return 0

@@ -21,6 +21,7 @@ from ttopt.search.anneal.chain import Chain
 SIGNS = 1, -1, -1, 1
 STILL = -1  # in place of a trip that does not move
 FAR = 1e9
+NEIGHBOURS = 8  # a trip so many places ahead is too far to be caught up with
 # The share of an unnoticed change of headway that is left to the descent, and not to rounding.
 WAVER = 0.3
 
@@ -41,7 +42,7 @@ def differences_of(chain: Chain) -> Differences:
     annealer = chain.annealer
     rows = [*_turnarounds(chain)]
     for row in range(annealer.rows):
-        rows += [*_in_order(chain, row), *_bands(chain, row)]
+        rows += [*_in_order(chain, row), *_in_time(chain, row), *_bands(chain, row)]
     for way in range(2):
         rows += _changes(chain, way) if annealer.tables.budgets.max_changes[way] < NEVER else ()
     trips = [(*own, *[STILL] * (len(SIGNS) - len(own))) for own, _, _ in rows]
@@ -55,20 +56,42 @@ def _row(chain: Chain, way: int) -> tuple[Ints, Ints, Ints, Ints]:
     return number, trips // SLOT, trips >> 2 * BITS & STATION, trips >> BITS & STATION
 
 
+def _ends(chain: Chain, way: int) -> Ints:
+    return chain.plan[way, : chain.plan[COUNTS, way]] >> BITS & ENDS
+
+
 def _in_order(chain: Chain, row: int) -> Iterator[Row]:
     """Each trip stays between the same given trips, and behind the same planned ones."""
-    gaps, (number, slot, first, last) = chain.annealer.tables.gaps, _row(chain, row)
-    full, latest = np.flatnonzero(last - first == gaps.full), np.full(gaps.full, -1)
+    gaps, (number, slot, _, _) = chain.annealer.tables.gaps, _row(chain, row)
+    pattern, latest = gaps.pattern[row, _ends(chain, row)], dict[int, int]()
+    spine = np.flatnonzero(gaps.spine[row, _ends(chain, row)])
     for trip, own in enumerate(number):
-        blocked = gaps.blocked[row, :, last[trip]] != gaps.blocked[row, :, first[trip]]
+        blocked = gaps.blocked[row, pattern[trip]].copy()
         blocked[gaps.spans[row] + 1 :] = True
-        if trip in full[[0, -1]]:
-            blocked |= ~(gaps.opens if trip == full[0] else gaps.closes)[row]
+        if not gaps.routed and trip in spine[[0, -1]]:
+            blocked |= ~(gaps.opens if trip == spine[0] else gaps.closes)[row]
         away = np.r_[-1, np.flatnonzero(blocked), len(blocked)] - slot[trip]
         yield (own,), away[away < 0].max() + 1, away[away > 0].min() - 1
-        for ahead in set(latest[first[trip] : last[trip]]) - {-1}:
-            yield (own, number[ahead]), gaps.least[row, slot[ahead]] - slot[trip] + slot[ahead], FAR
-        latest[first[trip] : last[trip]] = trip
+        for other, ahead in latest.items():
+            if gaps.meets[row, pattern[trip], other] and trip - ahead <= NEIGHBOURS:
+                least = gaps.least[row, slot[ahead]]
+                yield (own, number[ahead]), least - slot[trip] + slot[ahead], FAR
+        latest[pattern[trip]] = trip
+
+
+def _in_time(chain: Chain, row: int) -> Iterator[Row]:
+    """On each route and stretch, a trip comes no later after the one before than it may now."""
+    gaps, (number, slot, _, _) = chain.annealer.tables.gaps, _row(chain, row)
+    for counts, due in zip(gaps.counts[row], gaps.due[row], strict=True):
+        own = np.flatnonzero(counts[_ends(chain, row)])
+        for trip in own[:1]:
+            yield (number[trip],), -FAR, due[0] - slot[trip]
+        for trip, following in zip(own, [*own[1:], None], strict=False):
+            if following is None:  # it is no earlier than the last may be
+                yield (number[trip],), np.argmax(due[1:] == NEVER) - slot[trip], FAR
+            else:
+                latest = min(due[1 + slot[trip]], slot[following] + gaps.allowed.shape[2])
+                yield (number[following], number[trip]), -FAR, latest - slot[following]
 
 
 def _turnarounds(chain: Chain) -> Iterator[Row]:
@@ -95,10 +118,12 @@ def _bands(chain: Chain, row: int) -> Iterator[Row]:
     """Under `hold_s` equal cycles stay equal, and bands long enough. A listed headway stays."""
     lattice, gaps = chain.annealer.lattice, chain.annealer.tables.gaps
     (number, slot, _, _), trips = _row(chain, row), chain.plan[row] >> BITS
-    full = np.flatnonzero(trips[: len(slot)] & ENDS == gaps.full)
+    full = np.flatnonzero(gaps.spine[row, _ends(chain, row)])
+    if gaps.routed:  # only the trunk's gaps count
+        number, slot, trips, full = number[full], slot[full], slot[full], np.arange(len(full))
     for early, late in pairwise(full) if lattice.listed else ():
         yield (number[late], number[early]), 0, 0
-    start = full[0]
+    start = full[0] if len(full) else 0
     for early, middle, late in zip(full, full[1:], full[2:], strict=False) if gaps.hold else ():
         one, two = (
             trips[early : middle + 1] - trips[early],
@@ -118,11 +143,11 @@ def _bands(chain: Chain, row: int) -> Iterator[Row]:
 
 def _changes(chain: Chain, way: int) -> Iterator[Row]:
     """Where riders notice no change of headway, they go on noticing none."""
-    (_, t, budgets, _), (number, slot, first, last) = chain.annealer.tables, _row(chain, way)
+    (_, t, budgets, _), (number, slot, first, _) = chain.annealer.tables, _row(chain, way)
     link, extras_s = budgets.counted[way], budgets.extras_seen_s[way]
     seen_s, counted = (
         t.start_s[way, slot, first] + t.leaves_s[way, slot, link],
-        (first <= link) & (link < last),
+        budgets.over_it[way, _ends(chain, way)],
     )
     seen = sorted(
         [

@@ -151,7 +151,8 @@ class Gradient(Method):
         held = Differences(
             np.full((*shape, len(SIGNS)), STILL), np.full(shape, -FAR), np.full(shape, FAR)
         )
-        full, row = members >> BITS & ENDS == gaps.full, np.arange(len(members[0]))[:, None]
+        ends, row = members >> BITS & ENDS, np.arange(len(members[0]))[:, None]
+        full = gaps.spine[row, ends] & (not gaps.routed)
         for index, own in enumerate(found):
             for column, values in zip(held, own, strict=True):
                 column[index, size : size + len(values)] = values
@@ -159,7 +160,8 @@ class Gradient(Method):
                 np.flatnonzero(each) + context.width * r for r, each in enumerate(full[index])
             ):
                 held.trips[index, trips[:-1], :2] = np.stack([trips[1:], trips[:-1]], 1)
-        pinned = full & gaps.pinned[row, (members // SLOT).clip(max=context.lattice.slots - 1)]
+        slots = (members // SLOT).clip(max=context.lattice.slots - 1)
+        pinned = gaps.pinned[row, gaps.pattern[row, ends], slots]
         limits = (
             torch.from_numpy(np.stack(held[1:], 1)).to(context.evaluator.dtype).to(context.device)
         )

@@ -30,7 +30,7 @@ class Clocks(NamedTuple):
 
     opens_s: Ints  # [2, stations] when the window opens there
     position: Ints  # [2, stations]
-    slot_at: Ints  # [2, seconds since then]
+    slot_at: Ints  # [seconds since then]
     spans: Ints  # [2]
     fixed: Ints  # [2, trips + 1] as runs, with seconds for slots; in order, and then NEVER
     twins: bool  # whether two fixed trips are alike
@@ -43,10 +43,11 @@ class Scorer:
         self.problem, self.objective, self.grid = problem, objective, grid
         service, lanes, slots = problem.service, len(grid.arrived), int(grid.spans.max()) + 1
         self.patterns = Patterns.of(problem.line, patterns_in_use(problem))
-        self.run_min = self.patterns.run_min[self.patterns.full]  # [2, links]
+        self.run_min = np.stack([route.run_s / 60 for route in problem.line.routes])  # [2, links]
         self.track = track_of(problem, grid, objective, self.patterns)
         # Wider gaps than fit in the table are simulated.
         width = min(widest_gap(problem) + 1, max(MAX_PAIRS // (lanes * slots), 1))
+        width = 1 if problem.line.branched else width  # where no train takes everyone
         self.pairs = np.full((lanes, slots, width), UNKNOWN)
         self.pairs[:, 0, 0] = 0  # a train at the window's very start carries nobody
         since_s = np.arange(grid.spans.max() * service.step_s + 1)
@@ -55,7 +56,7 @@ class Scorer:
         self._clocks = Clocks(
             np.stack([r.offset_s[r.stations] + start_s for r, (start_s, _) in routes]),
             np.stack([route.stations for route, _ in routes]),
-            np.where(since_s <= grid.spans[:, None] * service.step_s, slot, OUTSIDE),
+            slot,
             grid.spans,
             fixed := _fixed_runs(problem),
             bool(((np.diff(fixed) == 0) & (fixed[:, 1:] < NEVER)).any()),
@@ -90,7 +91,8 @@ class Scorer:
         It is 0 where it is not `wanted` [1 or 2 directions, slot].
         """
         costs = np.zeros(self.pairs.shape[:2])
-        _close(self.track, self.grid.spans, wanted, costs, *scratch(self.track))
+        if not self.problem.line.branched:
+            _close(self.track, self.grid.spans, wanted, costs, *scratch(self.track))
         return costs
 
     def score(
@@ -183,7 +185,7 @@ def _score(
         for way in range(2):
             if way < times_s.shape[1]:
                 own = times_s[member, way], ends[member, way]
-                count = _read(clocks, way, full, *own, runs, met[way], member + 1)
+                count = _read(t, clocks, way, *own, runs, met[way], member + 1)
             if count < 0:
                 skipped[member] = True
                 break
@@ -203,25 +205,25 @@ def _score(
 
 @inlined
 def _read(
-    clocks: Clocks, way: int, full: int, times_s: Ints, ends: Ints, runs: Ints, met: Ints, mark: int
+    t: Track, clocks: Clocks, way: int, times_s: Ints, ends: Ints, runs: Ints, met: Ints, mark: int
 ) -> int:
     """Put the runs inside the window in order. Returns how many, or −1 if they cannot be scored.
 
     A fixed trip off the step is left out, and marked in `met`.
     """
-    slot_at, position, fixed = clocks.slot_at[way], clocks.position[way], clocks.fixed[way]
-    count, latest, own = 0, -1, full
+    slot_at, position, fixed = clocks.slot_at, clocks.position[way], clocks.fixed[way]
+    count, latest, own = 0, -1, t.full
     opens_s = clocks.opens_s[way, position[0]]
+    from_s, until_s = t.carrying_s[t.number[way, 0, len(position) - 1]]
     for trip in range(len(times_s)):
         if len(ends):
             if times_s[trip] < 0:
                 continue
             opens_s = clocks.opens_s[way, ends[trip, 0]]
-            own = position[ends[trip, 0]] << BITS | position[ends[trip, 1]]
+            first, last = position[ends[trip, 0]], position[ends[trip, 1]]
+            own, (from_s, until_s) = first << BITS | last, t.carrying_s[t.number[way, first, last]]
         since_s = times_s[trip] - opens_s
-        slot = (
-            slot_at[np.uint64(since_s)] if np.uint64(since_s) < np.uint64(len(slot_at)) else OUTSIDE
-        )
+        slot = slot_at[np.uint64(since_s)] if from_s <= since_s <= until_s else OUTSIDE
         run = slot << 2 * BITS | own
         if run > latest:
             runs[np.uint64(count)] = latest = run

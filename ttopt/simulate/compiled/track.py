@@ -14,27 +14,30 @@ from ttopt.simulate.objective import Objective
 # A *run* is a slot, a first and a last position in one number, which sorts as trains leave.
 OPENING = 0  # the run before a lane's first
 CLOSING = ENDS  # as its ends, these make a run no train, but the wait until the window closes
+NO_ENDS = 1 << BITS  # those of no train
 NEVER = 1 << 62
 
 
 class Track(NamedTuple):
-    arrived: Floats  # these five are the Grid's
+    arrived: Floats  # these six are the Grid's
     area: Floats
     mean: Floats
     crossing: Floats
     load: Floats
+    shut_min: Floats
     minutes: Floats  # [2, points] since the window opened
     points: Ints  # [2, slots]
     given: Ints  # [2, trips + 1] as runs, with points for slots; in order, and then NEVER
     fixed: Bools  # the same shape: which are ours
     passed: Ints  # [2, slots] how many left before it
-    number: Ints  # these three are the Patterns'
+    number: Ints  # these four are the Patterns'
+    carrying_s: Ints
     zones: Ints
     run_min: Floats
     leaves: Bools  # [patterns + 1, platforms]; the last row, of no train, is false
     serves: Bools  # [patterns, zones]
     zone: Ints  # [2, destinations]
-    full: int  # the ends of a train that takes everyone
+    full: int  # the ends of a train that takes everyone; on a tree, NO_ENDS
     capacity: float
     stranded: float
     platform: Curve
@@ -58,18 +61,20 @@ def track_of(problem: Problem, grid: Grid, objective: Objective, patterns: Patte
         grid.mean,
         grid.crossing,
         grid.load,
+        grid.shut_min,
         grid.times_s / 60,
         points,
         given,
         fixed,
         passed,
         patterns.number,
+        patterns.carrying_s(problem),
         patterns.zones,
         patterns.run_min,
         np.pad(patterns.leaves, ((0, 1), (0, 0))),
         np.take_along_axis(np.pad(patterns.reaches, ((0, 0), (0, 1))), nearest, 1),
         np.stack([np.searchsorted(way, np.arange(links), "right") - 1 for way in patterns.zones]),
-        int((patterns.first << BITS | patterns.last)[patterns.full][0]),
+        NO_ENDS if problem.line.branched else links,
         float(problem.capacity),
         float(objective.stranded),
         curve_of(objective.platform, grid.load.max()),

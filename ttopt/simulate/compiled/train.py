@@ -51,7 +51,11 @@ def simulated(
             due = False
         cost, behind, full = _train(t, lane, since, train, backlog, load)
         total, overflowed, since = total + cost, overflowed or full, train >> 2 * BITS
-    return total + behind * t.stranded * (run & ENDS == CLOSING), behind, overflowed
+    for here in range(backlog.shape[1] if behind and run & ENDS == CLOSING else 0):
+        left = backlog[0, here]  # they have waited only until the platform closed
+        total += left * t.stranded
+        total -= t.shut_min[way, here] * (t.platform.a0 * left + excess(t.platform, left))
+    return total, behind, overflowed
 
 
 @inlined

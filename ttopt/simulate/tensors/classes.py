@@ -40,6 +40,8 @@ class Classes:
             for mask in (patterns.leaves, patterns.reaches)
         )
         self.run_min = self.moved(np.pad(patterns.run_min, ((0, 1), (0, 0))).T)
+        shut_min = np.tile(grid.shut_min, (len(grid.load) // 2, 1)).T  # [platforms, lanes]
+        self.shut_min = self.moved(shut_min) if shut_min.any() else None
         self._short = self.moved(np.append(~patterns.full, False))
         self.mask_of = np.zeros((2, links, links), dtype=np.int64)  # [way, platform, destination]
         self._classes: list[list[Class]] = [[], []]
@@ -52,6 +54,8 @@ class Classes:
                 served = self.leaves[:, near.start] & self.reaches[:, far.start] & ~foreign
                 mask = masks[way].setdefault(tuple(served), len(masks[way]))
                 self.mask_of[way, near, far], own = mask, came[:, near, far]
+                if a != b and not own.any():
+                    continue
                 flows = np.hstack([own.sum(2), own.sum(1)]).T
                 count = Count(self.moved(flows), self.moved(np.diff(flows, append=flows[:, -1:])))
                 self._classes[way].append(Class((a, b), own.shape[1:], mask, count))

@@ -19,6 +19,7 @@ from ttopt.errors import InputError
 from ttopt.model.arrays import Bools
 from ttopt.model.patterns import Patterns, patterns_in_use
 from ttopt.model.problem import Problem
+from ttopt.rules.lattice import PAD
 from ttopt.simulate.compiled.scorer import Scorer
 from ttopt.simulate.curve import curve_of
 from ttopt.simulate.grid import Grid, given_trips
@@ -44,7 +45,9 @@ class Layout:
     def __init__(self, problem: Problem, grid: Grid, used: Bools, like: Tensor) -> None:
         self.used, self._grid, self._like = used, grid, like
         self.patterns = patterns = Patterns.of(problem.line, used)
-        self.mixed, self.size = not patterns.full.all(), len(patterns.first)
+        self.mixed = bool(not patterns.full.all() or grid.shut_min.any())
+        self.size = len(patterns.first)
+        self.carrying_s = torch.from_numpy(patterns.carrying_s(problem)).to(like.device)
         stations = [route.stations for route in problem.line.routes]
         number = np.stack(
             [own[np.ix_(at, at)] for own, at in zip(patterns.number, stations, strict=True)]
@@ -95,9 +98,8 @@ class Engine:
             Parabolas(curve_of(space, grid.load.max()), self._cell_s)
             for space in (objective.platform, objective.vehicle)
         ]
-        self._windows_s = torch.tensor(problem.service.windows).T[..., None].to(device)
-        offsets_s = np.stack([route.offset_s[route.stations] for route in routes])
-        self._offsets_s = torch.from_numpy(offsets_s).to(device)
+        self._opens_s = torch.tensor(problem.service.windows)[:, :1].to(device)
+        self._offsets_s = torch.from_numpy(problem.line.offsets_s).to(device)
         self._own = self._last = Layout(problem, grid, patterns_in_use(problem), self._cell_s)
 
     @cached_property
@@ -151,6 +153,8 @@ class Engine:
         each = partial(self._bytes_each, layout, dense, departures.shape[2])
         if dense or not whole:
             return in_chunks(scored, trips, *sizes, each, *varied.values())
+        if problem.line.branched:
+            return in_chunks(scored, trips, *sizes, each)
         lanes = self.pairs.lanes  # built here, and not in every thread
         if trips.shape[3] > 1:
             return in_chunks(scored, trips, *sizes, each)
@@ -193,15 +197,19 @@ class Engine:
 
     def _trains(self, layout: Layout, trips: Tensor, dense: bool) -> Trains:
         departures, pattern = self._both(trips[..., 0]), None
-        start_s, end_s = self._windows_s[:, : departures.shape[1]]
+        start_s = self._opens_s[: departures.shape[1]]
         if trips.shape[3] > 1:
             first, last = trips[..., 1:].detach().long().unbind(3)
             way = torch.arange(2, device=self.device)[:, None]
             pattern, offset_s = layout.number[way, first, last], self._offsets_s[way, first]
-            start_s, end_s = start_s + offset_s, end_s + offset_s
+            departures = departures.masked_fill(departures < 0, -PAD)  # a clock may be below 0
+            start_s = start_s + offset_s
+        # A round trip's one row has the up direction's times.
+        carrying = layout.usual[: departures.shape[1]] if pattern is None else pattern
+        from_s, until_s = (start_s + pick(edge_s, carrying) for edge_s in layout.carrying_s.T)
         # Whether a train runs is settled in seconds, since dividing rounds. One that does not is
         # put at the window's very start, where it carries nobody.
-        runs = (departures >= start_s) & (departures <= end_s)
+        runs = (departures >= from_s) & (departures <= until_s)
         since_s = torch.where(runs, departures - start_s, 0)
         if (
             dense
@@ -237,7 +245,7 @@ class Engine:
 
     def _scored(self, scan: Scan, layout: Layout, trips: Tensor) -> Tensor:
         trains = self._trains(layout, trips, scan.dense)
-        if scan.dense or (layout.mixed and trips.is_floating_point()):
+        if scan.dense or self.problem.line.branched or (layout.mixed and trips.is_floating_point()):
             rows = self._rows(layout, trains, scan.dense)[0]
             costs = scan(rows, torch.ones_like(rows.runs))[0]
         elif trips.is_floating_point():

@@ -47,6 +47,11 @@ class Pairs:
         inside = (since_s >= 0) & (since_s <= grid.spans[:, None] * service.step_s)
         device = like.device
         self._slot_at = torch.from_numpy(np.where(inside, slot, grid.spans[:, None] + 1)).to(device)
+        from_s, until_s = scorer.track.carrying_s[scorer.patterns.full].T[..., None]
+        inside = (since_s >= from_s) & (since_s <= until_s)
+        self._carrying = torch.from_numpy(np.where(inside, slot, grid.spans[:, None] + 1)).to(
+            device
+        )
         self._early_s = torch.tensor([[start_s - 1] for start_s, _ in service.windows]).to(device)
 
     def __call__(self, departures: Tensor) -> Tensor:
@@ -57,7 +62,9 @@ class Pairs:
         """
         rows, seconds = departures.shape[1], self._slot_at.shape[1]
         since_s = pad((departures - self._early_s[:rows]).clamp_(0, seconds - 1), (1, 1))
-        index = self._index(self._slot_at[:rows].expand(len(departures), -1, -1).gather(2, since_s))
+        index = self._index(
+            self._carrying[:rows].expand(len(departures), -1, -1).gather(2, since_s)
+        )
         if rows == 1:
             return columns(self._tied, index).sum((2, 3)).T
         index[:, 1] += self._tied.shape[1]

@@ -43,6 +43,8 @@ class Scan:
             load, left, behind = self._by_class(self.classes, rows, kind, room)
             everyone = left.sum(0)
         cost = objective.scaled(self._straight(rows, everyone[:, :-1], wanted))
+        if self.classes is not None and self.classes.shut_min is not None:
+            cost = cost - self._after_closing(self.classes.shut_min, rows, left, wanted)
         if objective.linear:  # riding is free, but a rate may be owed a gradient
             return (cost * wanted).sum(1) + objective.vehicle.a0, behind
         if self.dense:
@@ -110,6 +112,16 @@ class Scan:
         waiting = waiting.addcmul(gone, rows.times.diff().to(gone.dtype), value=-counts.cell_min)
         stranded = (pick(counts.everyone.start, end) - gone) * (wanted & ~rows.runs)
         return objective.platform.a0 * waiting + objective.stranded * stranded
+
+    def _after_closing(self, shut_min: Tensor, rows: Rows, left: Tensor, wanted: Tensor) -> Tensor:
+        """What the stranded have been charged for the time after their platform closed."""
+        closing, objective, width = wanted & ~rows.runs, self.objective, rows.times.shape[1]
+        point = torch.arange(len(closing), device=closing.device) * width + closing.long().argmax(1)
+        came = rows.counts.arrived(rows.points.take(torch.cat([point, point + 1])))
+        stranded = columns(left.flatten(1), point) + came[:, len(point) :] - came[:, : len(point)]
+        rate = objective.platform.a0 * objective.scaled(stranded)
+        rate = rate + objective.above(objective.platform, stranded)
+        return (rate * columns(shut_min, rows.lane)).sum(0)[:, None] * closing
 
     def _crowding(self, rows: Rows, left: Tensor | None, wanted: Tensor) -> Tensor | float:
         """The platforms' cost above a0 n [rows], from the queues that may become crowds."""

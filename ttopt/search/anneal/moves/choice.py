@@ -6,8 +6,10 @@ from ttopt.jit import inner
 from ttopt.model.arrays import Floats, Ints
 from ttopt.rules.coverage import NEVER
 from ttopt.rules.lattice import Lattice
+from ttopt.rules.measures.plan import COUNTS
+from ttopt.search.anneal.chance import below, chance
 from ttopt.search.anneal.moves.carry import carry
-from ttopt.search.anneal.moves.edits import Ground
+from ttopt.search.anneal.moves.edits import FAILED, Ground
 from ttopt.search.anneal.moves.even import even
 from ttopt.search.anneal.moves.pair import add_pair, drop_pair
 from ttopt.search.anneal.moves.reband import reband
@@ -18,6 +20,7 @@ from ttopt.search.anneal.moves.single import single
 from ttopt.search.anneal.moves.split import split
 from ttopt.search.anneal.moves.swap import swap
 from ttopt.search.anneal.moves.turn import turn
+from ttopt.search.anneal.view import TRUNK, lifted, put_back
 
 SHIFT, EVEN, CARRY, ADD, DROP, REBAND, RESPACE, SWAP, TURN, SPLIT, REPAINT, SINGLE = MOVES = tuple(
     range(12)
@@ -27,6 +30,8 @@ LOOSE = {SHIFT: 30, EVEN: 3, CARRY: 4, ADD: 1, DROP: 1}
 BANDED = {SHIFT: 3, REBAND: 20, RESPACE: 16}
 LOOSE_TURNS = {CARRY: 2, ADD: 4, DROP: 4, SWAP: 30, TURN: 18, SPLIT: 2}
 BANDED_TURNS = {REPAINT: 60}
+LOOSE_ROUTES = {CARRY: 2, ADD: 3, DROP: 3, SWAP: 10, TURN: 6, SPLIT: 1, SINGLE: 1}
+VIEWED, ON_THE_TRUNK = 0.4, 0.85  # the chances that a move takes a view; and a band's, that one
 HELD, STEADY, SMOOTH = 0.9, 0.6, 0.25  # the bands' share: see `odds_of`
 
 
@@ -44,15 +49,33 @@ def odds_of(lattice: Lattice) -> Floats:
     elif limits.max_changes.min() < NEVER:
         share = STEADY if service.step_s >= limits.change_s else SMOOTH
     odds = np.zeros(len(MOVES))
-    for weight, tables in (1 - share, (LOOSE, LOOSE_TURNS)), (share, (BANDED, BANDED_TURNS)):
-        for table in tables[: 2 if service.turn_stations else 1]:
+    loose, banded = [LOOSE], [BANDED]
+    if not lattice.problem.has_full_trips:
+        loose.append(LOOSE_ROUTES)
+    elif service.turn_stations:
+        loose, banded = [LOOSE, LOOSE_TURNS], [BANDED, BANDED_TURNS]
+    for weight, tables in (1 - share, loose), (share, banded):
+        for table in tables:
             odds[list(table)] += weight * np.array(list(table.values()))
     total: Floats = odds.cumsum()
     return total / total[-1]  # type: ignore[no-any-return]
 
 
 @inner
-def moved(which: int, g: Ground, plan: Ints, row: int, index: int, seed: Ints) -> int:
+def moved(which: int, g: Ground, plan: Ints, row: int, seed: Ints) -> int:
+    """On routes and stretches, bands are those of a view; and some other moves take one too."""
+    banded = which in (REBAND, RESPACE)
+    viewed = g.routed and (banded or (which <= DROP and chance(seed) < VIEWED))
+    view = TRUNK if banded and chance(seed) < ON_THE_TRUNK else below(seed, len(g.views.shows))
+    if viewed and not lifted(g.views, view, plan, g.shown):
+        return FAILED
+    own = g.shown if viewed else plan
+    done = _made(which, g, own, row, below(seed, own[COUNTS, row]), seed)
+    return done * (put_back(g.views, view, own, plan) if viewed and done else 1)
+
+
+@inner
+def _made(which: int, g: Ground, plan: Ints, row: int, index: int, seed: Ints) -> int:
     if which == SHIFT:
         return shift(g, plan, row, index, seed)
     if which == EVEN:

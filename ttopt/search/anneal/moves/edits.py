@@ -4,26 +4,42 @@ from typing import NamedTuple
 
 from ttopt.jit import inner
 from ttopt.model.arrays import Bools, Ints
-from ttopt.rules.measures.plan import COUNTS, SLOT, ends_of, slot_of, trip_of
+from ttopt.model.patterns import BITS
+from ttopt.rules.measures.plan import (
+    COUNTS,
+    SLOT,
+    first_of,
+    last_of,
+    look_up,
+    slot_of,
+    trip_of,
+)
 from ttopt.search.anneal.chance import below, chance, few, sign
+from ttopt.search.anneal.view import Views
 
 # What a move has done. After the first two every trip has its old index, and others are pushed
 # that way. After EDITED they are pushed either way, and after EXACT not at all.
 EARLIER, LATER, FAILED, EDITED, EXACT = -1, 1, 0, 2, 3
 RESPACED = 0.2  # of the longest run: how many adapt on each side of a trip that comes or goes
 TO_A_TERMINAL = 0.4  # the chance that a new trip's end is, beside its chance as any stop
+IN_USE = 0.7  # the chance that a new trip's pattern is drawn from the plan's trips
 IN_STEP = 0.8  # the chance that a trip back is placed where the same train could run it
 
 
 class Ground(NamedTuple):
     """Stations are positions along a row's route."""
 
-    allowed: Bools  # these five are the Gaps'
+    allowed: Bools  # these seven are the Gaps'
     edges: Ints
     pinned: Bools
+    pattern: Ints
     spans: Ints
     hold: int
-    full: int
+    routed: bool
+    spine: Bools  # [row, by ends]; on routes and stretches it is every trip of a view
+    ends: Ints  # [row, any] of the patterns, packed; some may be repeated
+    views: Views
+    shown: Ints  # the plan of a view
     stops: Ints  # [row, stops] in order: where trips may start and end
     across: Ints  # [position] the same station in the other row
     turn: Ints  # [row, position] the slots until a train that ends there can leave in the other row
@@ -35,7 +51,7 @@ class Ground(NamedTuple):
 
 @inner
 def is_pinned(g: Ground, row: int, trip: int) -> bool:
-    return ends_of(trip) == g.full and bool(g.pinned[row, slot_of(trip)])
+    return bool(g.pinned[row, look_up(g.pattern[row], trip), slot_of(trip)])
 
 
 @inner
@@ -108,8 +124,12 @@ def insert(g: Ground, plan: Ints, row: int, slot: int, first: int, last: int, se
 
 
 @inner
-def two_stops(g: Ground, row: int, seed: Ints) -> tuple[int, int]:
+def two_stops(g: Ground, plan: Ints, row: int, seed: Ints) -> tuple[int, int]:
     """The ends of a new trip. They may be the same."""
+    if g.routed:
+        trip = plan[row, below(seed, plan[COUNTS, row])]
+        trip = trip if chance(seed) < IN_USE else g.ends[row, below(seed, g.ends.shape[1])] << BITS
+        return first_of(trip), last_of(trip)
     stops = g.stops[row]
     if len(stops) == 2:
         return stops[0], stops[1]

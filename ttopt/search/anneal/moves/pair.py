@@ -7,7 +7,6 @@ from ttopt.rules.measures.plan import (
     ends_of,
     first_of,
     last_of,
-    next_full,
     slot_of,
     trip_of,
 )
@@ -25,7 +24,10 @@ from ttopt.search.anneal.moves.edits import (
 
 @inner
 def add_pair(g: Ground, plan: Ints, row: int, index: int, seed: Ints) -> int:
-    (first, last), slot = two_stops(g, row, seed), slot_of(plan[row, index]) - below(seed, g.gap)
+    (first, last), slot = (
+        two_stops(g, plan, row, seed),
+        slot_of(plan[row, index]) - below(seed, g.gap),
+    )
     done = insert(g, plan, row, slot, first, last, seed)
     if done and len(g.spans) == 2:
         back = opposite(g, row, slot, first, last, seed)
@@ -41,5 +43,6 @@ def drop_pair(g: Ground, plan: Ints, row: int, index: int, seed: Ints) -> int:
         return EDITED * done
     back = ends_of(trip_of(0, g.across[last_of(trip)], g.across[first_of(trip)]))
     at = index_at(plan, other, opposite(g, row, slot_of(trip), first_of(trip), last_of(trip), seed))
-    at = next_full(back, plan[other, : plan[COUNTS, other]], at - way, way)
-    return EDITED * (at >= 0 and exchange(g, plan, other, at, 0, seed))
+    while 0 <= at < plan[COUNTS, other] and ends_of(plan[other, at]) != back:
+        at += way
+    return EDITED * (0 <= at < plan[COUNTS, other] and exchange(g, plan, other, at, 0, seed))

@@ -2,11 +2,12 @@
 
 from ttopt.jit import inner
 from ttopt.model.arrays import Ints
-from ttopt.rules.measures.plan import COUNTS, SLOT, ends_of, slot_of
+from ttopt.rules.measures.plan import COUNTS, SLOT, look_up, slot_of
 from ttopt.search.anneal.chance import about, below, chance, sign
 from ttopt.search.anneal.moves.edits import EXACT, FAILED, Ground, is_pinned
 
 TRIES = 8  # to make up for the time that the change gains or loses
+PLAY = 0.5  # of a typical gap: how far the first and the last trip of a view may move
 GROWS, WHOLE = 0.45, 0.25  # the chances that the band beside it grows, and that all of it changes
 
 
@@ -15,11 +16,15 @@ def reband(g: Ground, plan: Ints, row: int, index: int, seed: Ints) -> int:
     """Gap j ends at full-length trip j. A short trip moves with the one before it."""
     gaps, size, last = g.work[0], 0, 0
     for trip in plan[row, : plan[COUNTS, row]]:
-        if ends_of(trip) == g.full:
+        if look_up(g.spine[row], trip):
             gaps[size], size, last = slot_of(trip) - last, size + 1, slot_of(trip)
     if size < 2:
         return FAILED
-    gaps, at, edges = gaps[:size], 1 + below(seed, size - 1), g.edges[row]
+    gaps, at = gaps[:size], 1 + below(seed, size - 1)
+    edges = g.edges[row, 0], g.edges[row, 1], g.edges[row, 2], g.edges[row, 3]
+    if g.routed:
+        play = int(PLAY * g.gap) * (sign(seed) > 0)
+        edges = max(gaps[0] - play, 0), gaps[0] + play, last - play, last + play
     late = _changed(g, row, gaps, at, seed)
     for _ in range(TRIES):
         if not late:
@@ -34,7 +39,7 @@ def reband(g: Ground, plan: Ints, row: int, index: int, seed: Ints) -> int:
     slot, moved, size = 0, 0, 0
     for index in range(plan[COUNTS, row]):
         trip = plan[row, index]
-        if ends_of(trip) == g.full:
+        if look_up(g.spine[row], trip):
             slot, size = slot + gaps[size], size + 1
             moved = slot - slot_of(trip)
             if moved and is_pinned(g, row, trip):

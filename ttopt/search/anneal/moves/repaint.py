@@ -3,7 +3,7 @@
 from ttopt.jit import inner
 from ttopt.model.arrays import Ints
 from ttopt.rules.measures.gaps import band_edge
-from ttopt.rules.measures.plan import COUNTS, SLOT, next_full, slot_of, trip_of
+from ttopt.rules.measures.plan import COUNTS, SLOT, next_among, slot_of, trip_of
 from ttopt.search.anneal.chance import about, below, chance, few, sign
 from ttopt.search.anneal.moves.edits import (
     EXACT,
@@ -25,14 +25,14 @@ MOST_STEPS = 4  # of a nudge
 @inner
 def repaint(g: Ground, plan: Ints, row: int, index: int, seed: Ints) -> int:
     """The other row mostly gets the same edit, which keeps the balance."""
-    edit, (first, last) = below(seed, len(EDITS)), two_stops(g, row, seed)
+    edit, (first, last) = below(seed, len(EDITS)), two_stops(g, plan, row, seed)
     stride, count, trips = few(seed, 3), few(seed, LONGEST_RUN), plan[row, : plan[COUNTS, row]]
     if chance(seed) < WHOLE:
         index, end = (
-            max(band_edge(g.full, trips, index, -1), 0),
-            band_edge(g.full, trips, index + 1, 1),
+            max(band_edge(g.spine[row], g.routed, trips, index, -1), 0),
+            band_edge(g.spine[row], g.routed, trips, index + 1, 1),
         )
-        stride = max(next_full(g.full, trips, index, 1) - index, 1) * few(seed, 2)
+        stride = max(next_among(g.spine[row], trips, index, 1) - index, 1) * few(seed, 2)
         count = max((end - index) // stride, 1)
     steps, share = about(seed, MOST_STEPS), (1 + 2 * chance(seed)) / 4  # of the gap, for a new trip
     if first == last and edit in (CHANGE, ADD):
@@ -40,7 +40,9 @@ def repaint(g: Ground, plan: Ints, row: int, index: int, seed: Ints) -> int:
     for _ in range(2 if edit != NUDGE or sign(seed) > 0 else 1):
         trips, new, size = plan[row, : plan[COUNTS, row]], g.work[0], 0
         if chance(seed) < AT_AN_EDGE:
-            index = band_edge(g.full, trips, index, sign(seed)) - count * stride * (sign(seed) > 0)
+            index = band_edge(g.spine[row], g.routed, trips, index, sign(seed)) - count * stride * (
+                sign(seed) > 0
+            )
         index += below(seed, stride)
         end = index + (count - 1) * stride + 1
         if index < 0 or end + (edit == ADD) > len(trips) or end - index + count > len(new):

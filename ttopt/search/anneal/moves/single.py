@@ -9,7 +9,7 @@ from ttopt.search.anneal.moves.edits import EDITED, Ground, exchange, insert, is
 
 @inner
 def single(g: Ground, plan: Ints, row: int, index: int, seed: Ints) -> int:
-    (first, last), which, trip = two_stops(g, row, seed), below(seed, 3), plan[row, index]
+    (first, last), which, trip = two_stops(g, plan, row, seed), below(seed, 3), plan[row, index]
     if which == 0:
         return EDITED * insert(g, plan, row, below(seed, g.spans[row] + 1), first, last, seed)
     if which == 1:
