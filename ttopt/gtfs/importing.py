@@ -11,14 +11,16 @@ from typing import Any
 from ttopt.errors import InputError
 from ttopt.gtfs.day import Day, read_day
 from ttopt.gtfs.feed import Feed, open_feed, records
+from ttopt.gtfs.layout import parts_on, warn_of_cuts
 from ttopt.gtfs.operated import Operated, operated
 from ttopt.gtfs.others import read_others
-from ttopt.gtfs.patterns import choose_line, on_line
+from ttopt.gtfs.patterns import choose_line
 from ttopt.gtfs.problem_text import problem_text
 from ttopt.gtfs.routes import route_label
 from ttopt.gtfs.service_limits import service_limits, turn_stations
 from ttopt.gtfs.source import AGENCY_COLUMNS, Source
 from ttopt.gtfs.suggestion import suggestion
+from ttopt.gtfs.twins import merged_portions
 from ttopt.model.line import DOWN, UP
 from ttopt.model.problem import Problem
 from ttopt.problems.run_times import write_run_times
@@ -96,7 +98,7 @@ def import_line(
     routes: Sequence[str],
     date: dt.date | None,
     *,
-    pattern: int | None = None,
+    pattern: int | Sequence[int] | None = None,
     section: tuple[str, str] | None = None,
     encoding: str | None = None,
     folder: Path | None = None,
@@ -108,12 +110,13 @@ def import_line(
     with open_feed(path, encoding) as feed:
         day = read_day(feed, routes, date)
         try:
-            stations = choose_line(day.trips, pattern, section)
-            service = operated(on_line(day.trips, stations), stations)
+            layout = choose_line(day.trips, pattern, section)
         except InputError as error:
             advice = suggestion(feed, day, [("--encoding", encoding), ("--out", folder)])
             raise InputError(f"{error}{advice}") from None
-        service = replace(service, others=read_others(feed, day, stations))
+        warn_of_cuts(day.trips, layout)
+        service = operated(merged_portions(parts_on(day.trips, layout)), layout)
+        service = replace(service, others=read_others(feed, day, layout))
         source = _source(feed, day, service)
     label = " / ".join(route_label(route) or key for key, route in source.routes.items())
     problem, reasons = service_limits(service)

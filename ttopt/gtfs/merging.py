@@ -17,8 +17,8 @@ from ttopt.gtfs.day import TRIP_COLUMNS, Day, joined, read_day, trips_of
 from ttopt.gtfs.details import Details, calendar_row, imported_source
 from ttopt.gtfs.exporting import Names, figures
 from ttopt.gtfs.feed import Feed, Record, holds, open_feed, records, rows_with
+from ttopt.gtfs.layout import Stations, parts_on
 from ttopt.gtfs.operated import as_timetable
-from ttopt.gtfs.patterns import Stations, parts_on
 from ttopt.gtfs.retiming import copies, part_at_turns, rows_of
 from ttopt.gtfs.rewriting import (
     Archive,

@@ -8,9 +8,8 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from ttopt.errors import InputError
-from ttopt.gtfs.patterns import Stations
-from ttopt.gtfs.timings import Times, timings, usual_times
+from ttopt.gtfs.layout import Layout, Stations
+from ttopt.gtfs.timings import Times
 from ttopt.gtfs.trip import Trip
 from ttopt.model.arrays import Bools
 from ttopt.model.line import DOWN, UP, Line
@@ -31,26 +30,27 @@ class Operated:
         return list(compress(self.trips, self.timetable.direction == direction))
 
 
-def operated(trips: Sequence[Trip], stations: Stations) -> Operated:
-    """Sum up trips that each call at consecutive `stations`."""
-    timetable = as_timetable(trips, stations)
-    times, usual = [], []
-    for way, order in (UP, stations), (DOWN, stations[::-1]):
-        going = list(compress(trips, timetable.direction == way))
-        _check_served(going, order)
-        times.append(Times.of(going, order))
-        usual.append(usual_times(times[way], order))
-    (dwell_up_s, run_up_s), (dwell_down_s, run_down_s) = usual
-    runs_s, layovers_s = (run_up_s, run_down_s[::-1]), _layovers_s(trips, stations)
-    line = Line(stations, dwell_up_s, dwell_down_s[::-1], *runs_s, ASSUMED_TURNAROUND_S, layovers_s)
-    clock_s, found = timetable.clock_s(line).astype(np.int64), []
-    odd = np.zeros(len(trips), dtype=np.bool_)
-    for way in UP, DOWN:
-        own = timetable.direction == way
-        found += timings(line, way, times[way], clock_s[own])
-        odd[own] = _strays(list(compress(trips, own)), times[way].full)
+def operated(trips: Sequence[Trip], layout: Layout) -> Operated:
+    """Sum up trips that each run along the line, and together take every link both ways."""
+    stations, timetable = layout.stations, as_timetable(trips, layout.stations)
+    ways = [Times(list(compress(trips, timetable.direction == way)), layout) for way in (UP, DOWN)]
+    (dwell_up_s, run_up_s), (dwell_down_s, run_down_s) = (way.usual() for way in ways)
+    line = Line(
+        stations,
+        dwell_up_s,
+        dwell_down_s,
+        run_up_s,
+        run_down_s,
+        turnaround_s=ASSUMED_TURNAROUND_S,
+        turnaround_at_s=_layovers_s(trips, stations),
+        branched=() if layout == Layout.row(stations) else layout.numbered,
+    )
+    clock_s = timetable.clock_s(line).astype(np.int64)
+    found = [
+        x for way in (UP, DOWN) for x in ways[way].timings(way, clock_s[timetable.direction == way])
+    ]
     line = replace(line, timings=tuple(sorted(found, key=lambda timing: timing.start_s)))
-    return Operated(line, timetable, trips, odd)
+    return Operated(line, timetable, trips, _strays(trips))
 
 
 def as_timetable(trips: Sequence[Trip], stations: Stations) -> Timetable:
@@ -62,26 +62,13 @@ def as_timetable(trips: Sequence[Trip], stations: Stations) -> Timetable:
     return Timetable(np.where(first < last, UP, DOWN), departure_s, first, last)
 
 
-def _strays(trips: list[Trip], full: Bools) -> Bools:
-    """The full trips that do something else off the line than most do."""
-    patterns = Counter(trip.whole.stations for trip in compress(trips, full))
-    usual = max(patterns, key=patterns.__getitem__, default=())
-    return np.array([trip.whole.stations != usual for trip in trips], dtype=np.bool_) & full
-
-
-def _check_served(trips: list[Trip], order: Stations) -> None:
-    if not trips:
-        raise InputError(
-            f'The route runs one way only: no trip goes from "{order[0]}" towards "{order[-1]}". '
-            "ttopt needs both directions. If the feed gives each its own route id, repeat --route; "
-            "the command lists the routes when it is given none."
-        )
-    served = {link for trip in trips for link in pairwise(trip.stations)}
-    if missing := [link for link in pairwise(order) if link not in served]:
-        raise InputError(
-            f'Part of the line runs one way only: no trip calls at "{missing[0][0]}" and next at '
-            f'"{missing[0][1]}". Choose a section that is run both ways with --from and --to.'
-        )
+def _strays(trips: Sequence[Trip]) -> Bools:
+    """The trips that do something else off the line than most with their ends do."""
+    uses = Counter((trip.stations, trip.whole.stations) for trip in trips)
+    usual: dict[Stations, Stations] = {}
+    for (calls, whole), _ in uses.most_common():
+        usual.setdefault(calls, whole)
+    return np.array([trip.whole.stations != usual[trip.stations] for trip in trips])
 
 
 def _layovers_s(trips: Sequence[Trip], stations: Stations) -> tuple[tuple[int, int], ...]:

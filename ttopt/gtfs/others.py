@@ -12,8 +12,8 @@ from ttopt.gtfs.calendar import Days, service_days
 from ttopt.gtfs.day import TRIP_COLUMNS, Day, trips_of
 from ttopt.gtfs.defects import Defect, repaired, warn_of_defects
 from ttopt.gtfs.feed import Feed, holds, records
+from ttopt.gtfs.layout import Layout, parts_on
 from ttopt.gtfs.nights import AFTER, BEFORE, among, days_beside, on_our_clock, warn_of_night_trains
-from ttopt.gtfs.patterns import Stations, parts_on
 from ttopt.gtfs.routes import all_routes, on_rails
 from ttopt.gtfs.stop_times import StopTime, read_frequencies, read_stop_times
 from ttopt.gtfs.stops import at_stations
@@ -22,10 +22,12 @@ from ttopt.gtfs.trip import Trip
 from ttopt.tables import Table
 
 
-def read_others(feed: Feed, day: Day, line: Stations) -> list[Trip]:
+def read_others(feed: Feed, day: Day, line: Layout) -> list[Trip]:
     """Their parts on the line. A fault in their rows does not stop the import."""
     ours = parts_on(day.trips, line)
-    stations = at_stations(day.stops, {key: x for key, x in day.stations.items() if x in line})
+    stations = at_stations(
+        day.stops, {key: x for key, x in day.stations.items() if x in line.stations}
+    )
     reader, faults = _Reader(feed, day, stations), set()
 
     def read(whose: str, days: int, own: bool) -> list[Trip]:
@@ -63,12 +65,14 @@ def read_others(feed: Feed, day: Day, line: Stations) -> list[Trip]:
     return others
 
 
-def _beside(trips: Sequence[Trip], line: Stations) -> list[Trip]:
+def _beside(trips: Sequence[Trip], line: Layout) -> list[Trip]:
     """A train that calls between two of our stations may well have a track of its own there."""
     stretches = [
         trip.part([index for index, _ in calls])
         for trip in trips
-        for on_ours, calls in groupby(enumerate(trip.stations), lambda call: call[1] in line)
+        for on_ours, calls in groupby(
+            enumerate(trip.stations), lambda call: call[1] in line.stations
+        )
         if on_ours
     ]
     return parts_on(stretches, line)

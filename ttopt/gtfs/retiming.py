@@ -10,8 +10,8 @@ import numpy as np
 from ttopt.errors import InputError
 from ttopt.gtfs.day import Day
 from ttopt.gtfs.feed import Record
+from ttopt.gtfs.layout import Stations
 from ttopt.gtfs.operated import as_timetable
-from ttopt.gtfs.patterns import Stations
 from ttopt.gtfs.stop_times import StopTime
 from ttopt.gtfs.stops import sign_name
 from ttopt.gtfs.trip import Call, Trip

@@ -3,14 +3,17 @@
 import shlex
 import warnings
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 
 from ttopt.errors import InputError
 from ttopt.gtfs.day import Day, read_day
 from ttopt.gtfs.feed import Feed
-from ttopt.gtfs.operated import operated
+from ttopt.gtfs.layout import Layout, parts_on
 from ttopt.gtfs.others import read_others
-from ttopt.gtfs.patterns import both_ways, choose_line, on_line
+from ttopt.gtfs.patterns import Section, choose_line
+from ttopt.gtfs.trip import Trip, counted
 
 Options = list[tuple[str, object]]
 
@@ -18,38 +21,62 @@ Options = list[tuple[str, object]]
 def suggestion(feed: Feed, day: Day, more: Options) -> str:
     """Lines for the end of a message, or none. The command is tried out, and ends in `more`."""
     with warnings.catch_warnings(action="ignore"), suppress(InputError):
-        if not both_ways(day.trips)[1]:
-            day = read_day(feed, [*day.routes, *_returning(feed, day)], day.date)
-        if (choice := _working_choice(day)) is not None:
-            given = [*(("--route", route) for route in day.routes), ("--date", day.date)]
+        choice = _best(day)
+        if not choice:
+            choice = _best(day := read_day(feed, [*day.routes, *_returning(feed, day)], day.date))
+        if choice:
             words = [
-                str(word) for option in (*given, *choice, *more) if option[1] for word in option
+                str(x) for option in (*choice.options(day), *more) if option[1] for x in option
             ]
             command = " ".join(map(_quoted, ["ttopt", "import", "gtfs", feed.name, *words]))
-            return f"\nThis takes a line that is run both ways:\n  {command}"
+            return f"\nThis takes {choice.kept}:\n  {command}"
     return ""
+
+
+@dataclass(frozen=True)
+class _Choice:
+    routes: tuple[str, ...]
+    patterns: tuple[int, ...]
+    section: Section | None
+    line: Layout
+    parts: list[Trip]
+
+    @property
+    def worth(self) -> tuple[int, int, int]:
+        """The most runs between stations, in the fewest pieces and words."""
+        runs = sum(len(part.calls) - 1 for part in self.parts)
+        return runs * len(self.line.stations), -len(self.parts), -len(self.patterns)
+
+    @property
+    def kept(self) -> str:
+        return f"{counted(len(self.line.stations), 'station')} and {counted(len(self.parts))}"
+
+    def options(self, day: Day) -> Options:
+        return [
+            *(("--route", route) for route in self.routes),
+            ("--date", day.date),
+            *(("--pattern", number) for number in self.patterns),
+            *zip(("--from", "--to"), self.section or (), strict=False),
+        ]
+
+
+def _best(day: Day) -> _Choice | None:
+    return max(_working(tuple(day.routes), day.trips), key=lambda x: x.worth, default=None)
+
+
+def _working(routes: tuple[str, ...], trips: list[Trip]) -> Iterator[_Choice]:
+    with suppress(InputError):
+        line = choose_line(trips, None, None)
+        yield _Choice(routes, (), None, line, parts_on(trips, line))
 
 
 def _returning(feed: Feed, day: Day) -> list[str]:
     """The route with the most trips back over the most used pattern, if there is one."""
     out = Counter(trip.stations for trip in day.trips).most_common(1)[0][0]
-    back = Counter(x.route_id for x in read_others(feed, day, out) if x.stations == out[::-1])
+    back = Counter(
+        x.route_id for x in read_others(feed, day, Layout.row(out)) if x.stations == out[::-1]
+    )
     return [route_id for route_id, _ in back.most_common(1)]
-
-
-def _working_choice(day: Day) -> Options | None:
-    number, row = both_ways(day.trips)
-    ends = (row[0], row[-1]) if row else None
-    for pattern, section in (None, None), (number, None), (None, ends), (number, ends):
-        with suppress(InputError):
-            stations = choose_line(day.trips, pattern, section)
-            if section or set(stations) >= set(row):
-                operated(on_line(day.trips, stations), stations)
-                return [
-                    ("--pattern", pattern),
-                    *zip(("--from", "--to"), section or (), strict=False),
-                ]
-    return None
 
 
 def _quoted(word: str) -> str:

@@ -1,117 +1,171 @@
-"""Run and dwell times: the usual ones, and those by which every trip runs as published."""
+"""Run and dwell times: the usual ones, and those by which every trip runs as published.
+
+A *profile* holds a dwell for each station and then a run for each link. It is NaN off its trip.
+"""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ttopt.gtfs.patterns import Stations
+from ttopt.gtfs.layout import Layout, Stations
 from ttopt.gtfs.trip import Trip, counted
 from ttopt.model.arrays import Bools, Floats, Ints
-from ttopt.model.line import UP, Line, Timing
+from ttopt.model.line import Timing
 
 ODD_S = 60  # a trip whose times stray this far from its neighbours' is no model for others
+SLACK_S = 60  # by which a pattern may take longer or shorter than its model, on shared track
+NEAR_S = 2700  # a pattern with no trip this near gives way to those that have one
 _NEIGHBOURS = 2  # on either side
 
+Seconds = tuple[int, ...]
 
-@dataclass(frozen=True, eq=False)
+
+class _Pattern(NamedTuple):
+    trips: Ints
+    cells: Ints  # of a profile: the runs and the dwells between them, in the order of travel
+    since_s: Ints  # [trips, cells] from the departure to the end of each
+
+
 class Times:
-    """One direction's published times [trips, position], NaN beyond a trip's ends."""
+    """One direction's published times. Where patterns share a link, the busiest one's hold."""
 
-    arrival_s: Floats  # NaN at a trip's first station too
-    departure_s: Floats  # and at its last
+    def __init__(self, trips: Sequence[Trip], layout: Layout) -> None:
+        self._layout, self._count = layout, len(trips)
+        groups: dict[Stations, list[int]] = defaultdict(list)
+        for index, trip in enumerate(trips):
+            groups[trip.stations].append(index)
+        self._patterns = [
+            _Pattern(np.array(own), self._cells(calls), _since_s([trips[x] for x in own]))
+            for calls, own in sorted(groups.items(), key=lambda x: -len(x[1]) * (len(x[0]) - 1))
+        ]
 
-    @classmethod
-    def of(cls, trips: Sequence[Trip], order: Stations) -> Self:
-        arrival_s, departure_s = np.full((2, len(trips), len(order)), np.nan)
-        for row, trip in enumerate(trips):
-            first = order.index(trip.stations[0])
-            last = first + len(trip.calls) - 1
-            arrival_s[row, first + 1 : last + 1] = [call.arrival_s for call in trip.calls[1:]]
-            departure_s[row, first:last] = [call.departure_s for call in trip.calls[:-1]]
-        return cls(arrival_s, departure_s)
+    def usual(self) -> tuple[Seconds, Seconds]:
+        """Dwells and runs, in the line's orders."""
+        return self._split(self._usual_s)
 
-    @property
-    def full(self) -> Bools:
-        return np.asarray(np.isfinite(self.departure_s[:, :-1]).all(1))
-
-
-def usual_times(times: Times, order: Stations) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Dwells and runs in the order of travel.
-
-    Each is a difference of two medians of the time since departure, over the trips that make it.
-    Medians of the links themselves would drop the holds that most trips have somewhere, and add
-    up to less than the median trip.
-    """
-    start_s = np.nanmin(times.departure_s, 1, keepdims=True)
-    arrival_s, departure_s = (times.arrival_s - start_s).T, (times.departure_s - start_s).T
-    dwell_s = tuple(map(_typical_s, arrival_s, departure_s))
-    run_s = list(map(_typical_s, departure_s[:-1], arrival_s[1:]))
-    if 0 in run_s:
-        first = run_s.index(0)
-        warnings.warn(
-            f"The feed gives no time to run {counted(run_s.count(0), 'link')}, such as from "
-            f'"{order[first]}" to "{order[first + 1]}". Each gets 1 s: correct stations.csv.',
-            stacklevel=2,
+    def timings(self, direction: int, clock_s: Ints) -> list[Timing]:
+        """At any time, each pattern's nearest ordinary trip. Any trip has its own second."""
+        own_s = np.empty((self._count, len(self._usual_s)))
+        for each in self._patterns:
+            own_s[each.trips] = self._profiles(each, _moving_s(each.since_s))
+        models = [_ordinary(each, clock_s) for each in self._patterns]
+        halfways_s = [(clock_s[x[:-1]] + clock_s[x[1:]]) // 2 + 1 for x in models]
+        edges_s = [clock_s + later_s for later_s in (0, 1, -NEAR_S, NEAR_S + 1)]
+        starts_s = np.unique(np.concatenate([[0], *halfways_s, *edges_s]).clip(min=0))
+        nearest = np.stack(
+            [
+                x[np.searchsorted(s, starts_s, "right")]
+                for x, s in zip(models, halfways_s, strict=True)
+            ],
+            1,
         )
-    return dwell_s, tuple(max(seconds, 1) for seconds in run_s)
+        longest = np.isnan(own_s).sum(1).argsort(kind="stable")
+        found, before_s = [], self._usual_s
+        for start_s, trips in zip(starts_s.tolist(), nearest, strict=True):
+            near = np.abs(clock_s[trips] - start_s) <= NEAR_S
+            leaving, far = longest[clock_s[longest] == start_s], trips[~near]
+            times_s = self._joined(own_s[trips[near]], own_s[leaving], [*own_s[far], self._usual_s])
+            if (times_s != before_s).any():
+                found.append(Timing(direction, start_s, *self._split(times_s)))
+            before_s = times_s
+        return found
+
+    @cached_property
+    def _usual_s(self) -> Floats:
+        """Each time is a difference of two medians of the time since departure.
+
+        Medians of the links themselves would drop the holds that most trips have somewhere, and
+        add up to less than the median trip.
+        """
+        medians_s = [
+            self._profiles(each, np.quantile(each.since_s, [0.5], axis=0, method="lower"))[0]
+            for each in self._patterns
+        ]
+        usual_s = np.nan_to_num(self._joined(medians_s))
+        runs_s = usual_s[len(self._layout.stations) :]
+        if len(timeless := np.flatnonzero(runs_s == 0)):
+            here, there = self._layout.links[timeless[0]]
+            warnings.warn(
+                f"The feed gives no time to run {counted(len(timeless), 'link')}, such as between "
+                f'"{here}" and "{there}". Each gets 1 s: correct stations.csv.',
+                stacklevel=2,
+            )
+        runs_s[timeless] = 1
+        return usual_s
+
+    def _joined(
+        self,
+        models_s: Iterable[Floats],
+        first_s: Iterable[Floats] = (),
+        last_s: Iterable[Floats] = (),
+    ) -> Floats:
+        """One profile, with each time from the first that has it.
+
+        A model that takes much longer or shorter by the others' times makes up on its own links.
+        """
+        stations = len(self._layout.stations)
+        times_s = np.full(stations + len(self._layout.links), np.nan)
+        profiles = (first_s, False), (models_s, True), (last_s, False)
+        for own_s, is_model in chain(*([(x, flag) for x in each] for each, flag in profiles)):
+            new = np.flatnonzero(np.isnan(times_s) & np.isfinite(own_s))
+            if len(new):
+                times_s[new], runs = own_s[new], new[new >= stations]
+                if is_model:
+                    times_s[runs] = _made_up_s(times_s[runs], np.nansum(own_s - times_s))
+        return times_s
+
+    def _cells(self, calls: Stations) -> Ints:
+        stations, links = self._layout.stations, list(map(set, self._layout.links))
+        pairs = [
+            (len(stations) + links.index({a, b}), stations.index(b)) for a, b in pairwise(calls)
+        ]
+        return np.ravel(pairs)[:-1]
+
+    def _profiles(self, pattern: _Pattern, since_s: Ints) -> Floats:
+        size = len(self._layout.stations) + len(self._layout.links)
+        profiles_s = np.full((len(since_s), size), np.nan)
+        profiles_s[:, pattern.cells] = np.diff(since_s, prepend=0)
+        return profiles_s
+
+    def _split(self, profile_s: Floats) -> tuple[Seconds, Seconds]:
+        times_s, stations = profile_s.astype(np.int64).tolist(), len(self._layout.stations)
+        return tuple(times_s[:stations]), tuple(times_s[stations:])
 
 
-def odd_trips(times: Times) -> Bools:
-    """The full trips that are held, or hurried, unlike those before and after them."""
-    odd, full = np.zeros_like(times.full), np.flatnonzero(times.full)
-    if len(full) > 2 * _NEIGHBOURS:
-        full = full[times.departure_s[full, 0].argsort(kind="stable")]
-        since_s = times.arrival_s[full, 1:] - times.departure_s[full, :1]
-        padded_s = np.pad(since_s, ((_NEIGHBOURS, _NEIGHBOURS), (0, 0)), mode="edge")
-        near_s = np.lib.stride_tricks.sliding_window_view(padded_s, 2 * _NEIGHBOURS + 1, axis=0)
-        odd[full] = np.abs(since_s - np.median(near_s, -1)).max(1) > ODD_S
-    return odd
+def _since_s(trips: Sequence[Trip]) -> Ints:
+    times_s = np.array([[(x.arrival_s, x.departure_s) for x in trip.calls] for trip in trips])
+    times_s = times_s.reshape(len(trips), -1)
+    return times_s[:, 2:-1] - times_s[:, 1:2]
 
 
-def timings(line: Line, direction: int, times: Times, clock_s: Ints) -> list[Timing]:
-    """At any time, the times of the nearest ordinary full trip. Any other has its own second."""
-    route = line.routes[direction]
-    usual_s = np.stack([(route.offset_s - route.arrival_s)[:-1], route.run_s])
-    own_s = _spells_s(times)
-    models = np.flatnonzero(times.full & ~odd_trips(times))
-    models = models[clock_s[models].argsort(kind="stable")]
-    halfway_s = (clock_s[models[:-1]] + clock_s[models[1:]]) // 2 + 1
-    rest_s = np.delete(clock_s, models)
-    starts_s = np.unique(np.concatenate([[0], halfway_s, rest_s, rest_s + 1]).clip(min=0))
-    found, before_s = [], usual_s
-    for start_s in starts_s.tolist():
-        nearest = models[np.searchsorted(halfway_s, start_s, "right") :][:1]
-        leaving = np.flatnonzero(clock_s == start_s)
-        spells_s = usual_s
-        for trip in *nearest, *leaving[times.full[leaving].argsort(kind="stable")]:
-            spells_s = np.where(np.isnan(own_s[trip]), spells_s, own_s[trip]).astype(np.int64)
-        if (spells_s != before_s).any():
-            way = 1 if direction == UP else -1
-            dwell_s, run_s = spells_s.tolist()
-            found.append(Timing(direction, start_s, (*dwell_s, 0)[::way], tuple(run_s)[::way]))
-        before_s = spells_s
-    return found
+def _moving_s(since_s: Ints) -> Ints:
+    """A run of no time takes a second from what follows."""
+    least_s = np.arange(since_s.shape[1]) // 2 + 1
+    return np.maximum.accumulate((since_s - least_s).clip(min=0), axis=1) + least_s
 
 
-def _typical_s(start_s: Floats, end_s: Floats) -> int:
-    made = np.isfinite(end_s - start_s)
-    if not made.any():
-        return 0
-    start, end = np.quantile([start_s[made], end_s[made]], 0.5, axis=1, method="lower")
-    return int(end - start)
+def _ordinary(pattern: _Pattern, clock_s: Ints) -> Ints:
+    """Its trips in order of time, but for those held or hurried unlike the ones around them."""
+    order = clock_s[pattern.trips].argsort(kind="stable")
+    trips, since_s = pattern.trips[order], pattern.since_s[order, ::2]
+    if len(trips) <= 2 * _NEIGHBOURS:
+        return trips
+    padded_s = np.pad(since_s, ((_NEIGHBOURS, _NEIGHBOURS), (0, 0)), mode="edge")
+    near_s = np.lib.stride_tricks.sliding_window_view(padded_s, 2 * _NEIGHBOURS + 1, axis=0)
+    ordinary: Bools = np.abs(since_s - np.median(near_s, -1)).max(1) <= ODD_S
+    return trips[ordinary]
 
 
-def _spells_s(times: Times) -> Floats:
-    """[trips, dwell or run, link]: the dwell before each link, and the run over it.
-
-    A run of no time takes a second from what follows.
-    """
-    arrival_s, departure_s = times.arrival_s.copy(), times.departure_s.copy()
-    for here in range(1, arrival_s.shape[1]):
-        arrival_s[:, here] = np.maximum(arrival_s[:, here], departure_s[:, here - 1] + 1)
-        early = departure_s[:, here] < arrival_s[:, here]
-        departure_s[early, here] = arrival_s[early, here]
-    return np.stack([(departure_s - arrival_s)[:, :-1], arrival_s[:, 1:] - departure_s[:, :-1]], 1)
+def _made_up_s(runs_s: Floats, short_s: float) -> Floats:
+    """The runs, with all but the slack of the time that is short. None loses over half."""
+    runs_s, short_s = runs_s.copy(), short_s - np.clip(short_s, -SLACK_S, SLACK_S)
+    for link in np.argsort(-runs_s, kind="stable") if short_s else ():
+        more_s = max(short_s, -(runs_s[link] // 2))
+        runs_s[link] += more_s
+        short_s -= more_s
+    return runs_s
