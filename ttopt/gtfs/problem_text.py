@@ -135,9 +135,10 @@ def _spread(line: Line) -> str:
     sentences = []
     for direction, route in enumerate(line.routes):
         starts_s = np.array([0, *(timing.start_s for timing in line.timings)], dtype=np.float64)
-        arrival_s, offset_s = line.timed(direction, starts_s)
         trip_s = (route.arrival_s - route.offset_s[:, None]) * route.reaches
         first, last = np.unravel_index(trip_s.argmax(), trip_s.shape)
+        ends = int(route.stations[first]), int(route.stations[last])
+        arrival_s, offset_s = line.timed(direction, starts_s, ends)
         minutes = (arrival_s[:, last] - offset_s[:, first]) / 60
         varies = f" (published: {minutes.min():.1f} to {minutes.max():.1f})" * bool(np.ptp(minutes))
         sentences.append(

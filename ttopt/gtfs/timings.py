@@ -6,8 +6,9 @@ A *profile* holds a dwell for each station and then a run for each link. It is N
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from ttopt.model.line import Timing
 
 ODD_S = 60  # a trip whose times stray this far from its neighbours' is no model for others
 SLACK_S = 60  # by which a pattern may take longer or shorter than its model, on shared track
-NEAR_S = 2700  # a pattern with no trip this near gives way to those that have one
+NEAR_S = 2700  # a pattern with no trip this near takes the times of a longer one that has
 _NEIGHBOURS = 2  # on either side
 
 Seconds = tuple[int, ...]
@@ -27,12 +28,13 @@ Seconds = tuple[int, ...]
 
 class _Pattern(NamedTuple):
     trips: Ints
+    ends: tuple[int, int]
     cells: Ints  # of a profile: the runs and the dwells between them, in the order of travel
     since_s: Ints  # [trips, cells] from the departure to the end of each
 
 
 class Times:
-    """One direction's published times. Where patterns share a link, the busiest one's hold."""
+    """One direction's published times. Where patterns share a link, the busiest one's are usual."""
 
     def __init__(self, trips: Sequence[Trip], layout: Layout) -> None:
         self._layout, self._count = layout, len(trips)
@@ -40,7 +42,12 @@ class Times:
         for index, trip in enumerate(trips):
             groups[trip.stations].append(index)
         self._patterns = [
-            _Pattern(np.array(own), self._cells(calls), _since_s([trips[x] for x in own]))
+            _Pattern(
+                np.array(own),
+                self._ends(calls),
+                self._cells(calls),
+                _since_s([trips[x] for x in own]),
+            )
             for calls, own in sorted(groups.items(), key=lambda x: -len(x[1]) * (len(x[0]) - 1))
         ]
 
@@ -49,31 +56,38 @@ class Times:
         return self._split(self._usual_s)
 
     def timings(self, direction: int, clock_s: Ints) -> list[Timing]:
-        """At any time, each pattern's nearest ordinary trip. Any trip has its own second."""
+        """Each pattern's: at any time, those of its nearest ordinary trip.
+
+        Where it has none near, they are those of the nearest longer one, if that is near. A trip
+        that is not ordinary has its own second.
+        """
         own_s = np.empty((self._count, len(self._usual_s)))
         for each in self._patterns:
             own_s[each.trips] = self._profiles(each, _moving_s(each.since_s))
-        models = [_ordinary(each, clock_s) for each in self._patterns]
-        halfways_s = [(clock_s[x[:-1]] + clock_s[x[1:]]) // 2 + 1 for x in models]
-        edges_s = [clock_s + later_s for later_s in (0, 1, -NEAR_S, NEAR_S + 1)]
-        starts_s = np.unique(np.concatenate([[0], *halfways_s, *edges_s]).clip(min=0))
-        nearest = np.stack(
-            [
-                x[np.searchsorted(s, starts_s, "right")]
-                for x, s in zip(models, halfways_s, strict=True)
-            ],
-            1,
-        )
-        longest = np.isnan(own_s).sum(1).argsort(kind="stable")
-        found, before_s = [], self._usual_s
-        for start_s, trips in zip(starts_s.tolist(), nearest, strict=True):
-            near = np.abs(clock_s[trips] - start_s) <= NEAR_S
-            leaving, far = longest[clock_s[longest] == start_s], trips[~near]
-            times_s = self._joined(own_s[trips[near]], own_s[leaving], [*own_s[far], self._usual_s])
-            if (times_s != before_s).any():
-                found.append(Timing(direction, start_s, *self._split(times_s)))
-            before_s = times_s
-        return found
+        ordinary, found = np.concatenate([_ordinary(x, clock_s) for x in self._patterns]), []
+        for each in self._patterns:
+            models = ordinary[np.isfinite(own_s[np.ix_(ordinary, each.cells)]).all(1)]
+            alike = np.isin(models, each.trips)
+            away_s = np.abs(clock_s[models, None] - clock_s[models[alike]]).min(1)
+            models = models[alike | (away_s > NEAR_S)]
+            models = models[clock_s[models].argsort(kind="stable")]
+            halfway_s = (clock_s[models[:-1]] + clock_s[models[1:]]) // 2 + 1
+            leaving = dict(zip(clock_s[each.trips].tolist(), each.trips, strict=True))
+            starts_s = np.r_[0, halfway_s, clock_s[each.trips], clock_s[each.trips] + 1]
+            before_s = self._usual_s
+            for start_s in np.unique(starts_s.clip(min=0)).tolist():
+                trip = leaving.get(start_s, models[np.searchsorted(halfway_s, start_s, "right")])
+                times_s = self._usual_s.copy()
+                times_s[each.cells] = own_s[trip, each.cells]
+                if (times_s != before_s).any():
+                    found.append(Timing(direction, start_s, *self._split(times_s), each.ends))
+                before_s = times_s
+            if not any(timing.ends == each.ends for timing in found):  # or it would follow others
+                found.append(Timing(direction, 0, *self._split(self._usual_s), each.ends))
+        if all((x.dwell_s, x.run_s) == self.usual() for x in found):
+            return []
+        full = next((x.ends for x in self._patterns if len(x.cells) == len(own_s.T) - 2), None)
+        return [x if x.ends != full else replace(x, ends=None) for x in found]
 
     @cached_property
     def _usual_s(self) -> Floats:
@@ -83,7 +97,7 @@ class Times:
         add up to less than the median trip.
         """
         medians_s = [
-            self._profiles(each, np.quantile(each.since_s, [0.5], axis=0, method="lower"))[0]
+            self._profiles(each, np.sort(each.since_s, 0)[[(len(each.trips) - 1) // 2]])[0]
             for each in self._patterns
         ]
         usual_s = np.nan_to_num(self._joined(medians_s))
@@ -98,26 +112,21 @@ class Times:
         runs_s[timeless] = 1
         return usual_s
 
-    def _joined(
-        self,
-        models_s: Iterable[Floats],
-        first_s: Iterable[Floats] = (),
-        last_s: Iterable[Floats] = (),
-    ) -> Floats:
+    def _joined(self, profiles_s: Iterable[Floats]) -> Floats:
         """One profile, with each time from the first that has it.
 
-        A model that takes much longer or shorter by the others' times makes up on its own links.
+        One that takes much longer or shorter by the others' times makes up on its own links.
         """
         stations = len(self._layout.stations)
         times_s = np.full(stations + len(self._layout.links), np.nan)
-        profiles = (first_s, False), (models_s, True), (last_s, False)
-        for own_s, is_model in chain(*([(x, flag) for x in each] for each, flag in profiles)):
+        for own_s in profiles_s:
             new = np.flatnonzero(np.isnan(times_s) & np.isfinite(own_s))
-            if len(new):
-                times_s[new], runs = own_s[new], new[new >= stations]
-                if is_model:
-                    times_s[runs] = _made_up_s(times_s[runs], np.nansum(own_s - times_s))
+            times_s[new], runs = own_s[new], new[new >= stations]
+            times_s[runs] = _made_up_s(times_s[runs], np.nansum(own_s - times_s))
         return times_s
+
+    def _ends(self, calls: Stations) -> tuple[int, int]:
+        return self._layout.stations.index(calls[0]), self._layout.stations.index(calls[-1])
 
     def _cells(self, calls: Stations) -> Ints:
         stations, links = self._layout.stations, list(map(set, self._layout.links))
@@ -140,7 +149,8 @@ class Times:
 def _since_s(trips: Sequence[Trip]) -> Ints:
     times_s = np.array([[(x.arrival_s, x.departure_s) for x in trip.calls] for trip in trips])
     times_s = times_s.reshape(len(trips), -1)
-    return times_s[:, 2:-1] - times_s[:, 1:2]
+    since_s: Ints = times_s[:, 2:-1] - times_s[:, 1:2]
+    return since_s
 
 
 def _moving_s(since_s: Ints) -> Ints:

@@ -63,6 +63,7 @@ class Timing:
     start_s: int
     dwell_s: tuple[int, ...]
     run_s: tuple[int, ...]
+    ends: tuple[int, int] | None = None  # of the trips that it is for; None for all the others
 
 
 @dataclass(frozen=True)
@@ -157,29 +158,47 @@ class Line:
         ends = min(one, other), max(one, other)
         return self.links.index(ends) if ends in self.links else None
 
-    def timed(self, direction: int, clock_s: Floats) -> tuple[Ints, Ints]:
-        """`arrival_s` and `offset_s` [trips, position] of trains at these times of the clock."""
-        starts_s, arrival_s, offset_s = self._timed[direction]
+    def timed(
+        self, direction: int, clock_s: Floats, ends: tuple[int, int] | None = None
+    ) -> tuple[Ints, Ints]:
+        """`arrival_s` and `offset_s` [trips, position] of trains at these times of the clock.
+
+        A pattern with no timings of its own follows those for all; or else a longer pattern's.
+        """
+        known = self._timed[direction]
+        if ends and ends not in known and not len(known[None][0]):
+            ends = next((x for x in known if x and self.calls(*x)[list(ends)].all()), None)
+        starts_s, arrival_s, offset_s = known.get(ends, known[None])
         which = np.searchsorted(starts_s, clock_s, side="right")
         return arrival_s[which], offset_s[which]
 
     def leg_s(self, direction: int) -> int:
         """From the slowest full trip's departure until its train can leave the far terminal."""
         far = self.routes[direction].stations[-1]
-        return int(self._timed[direction][1][:, -1].max() + self.turnarounds_s[far])
+        return int(self._timed[direction][None][1][:, -1].max() + self.turnarounds_s[far])
 
     @property
     def cycle_s(self) -> int:
         return self.leg_s(UP) + self.leg_s(DOWN)
 
     @cached_property
-    def _timed(self) -> list[tuple[Ints, Ints, Ints]]:
-        found = []
-        for direction, usual in enumerate(self.routes):
-            own = [timing for timing in self.timings if timing.direction == direction]
+    def _timed(self) -> list[dict[tuple[int, int] | None, tuple[Ints, Ints, Ints]]]:
+        found: list[dict[tuple[int, int] | None, tuple[Ints, Ints, Ints]]] = [{}, {}]
+        kinds = dict.fromkeys(
+            [(UP, None), (DOWN, None), *((x.direction, x.ends) for x in self.timings)]
+        )
+        for direction, ends in kinds:
+            usual, own = (
+                self.routes[direction],
+                [x for x in self.timings if (x.direction, x.ends) == (direction, ends)],
+            )
             times_s = [self._times_s(direction, each.run_s, each.dwell_s) for each in own]
             arrival_s, offset_s = np.stack([(usual.arrival_s, usual.offset_s), *times_s], 1)
-            found.append((np.array([timing.start_s for timing in own]), arrival_s, offset_s))
+            found[direction][ends] = (
+                np.array([timing.start_s for timing in own]),
+                arrival_s,
+                offset_s,
+            )
         return found
 
     def _times_s(

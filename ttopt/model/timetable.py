@@ -83,9 +83,10 @@ class Timetable:
         They are NaN off a trip's way, and equal at its ends.
         """
         calls_s, clock_s = np.zeros((2, len(self), len(line.stations))), self.clock_s(line)
-        for direction, route in enumerate(line.routes):
-            own = self.direction == direction
-            calls_s[:, own] = np.stack(line.timed(direction, clock_s[own]))[..., route.stations]
+        for first, last in set(zip(self.first.tolist(), self.last.tolist(), strict=True)):
+            own, direction = (self.first == first) & (self.last == last), int(first > last)
+            times_s = np.stack(line.timed(direction, clock_s[own], (first, last)))
+            calls_s[:, own] = times_s[..., line.routes[direction].stations]
         trip = np.arange(len(self))
         calls_s += (self.departure_s - calls_s[1, trip, self.first])[:, None]
         calls_s[0, trip, self.first] = self.departure_s

@@ -19,9 +19,8 @@ def read_run_times(
 ) -> tuple[Timing, ...]:
     """A row gives a station's dwell, and the run from it to the next in that direction.
 
-    Where the line forks, `to` names that next station.
-
-    A row holds from `start` until the direction's next start. What is left out is as usual.
+    It holds from `start` until the direction's next start. What is left out is as usual. Where the
+    line forks, `next` names that station. Rows with `from` and `to` are for those trips alone.
     """
     table = read_given(given, options, expect=COLUMNS, known=line.stations)
     table.require(*COLUMNS)
@@ -36,25 +35,27 @@ def read_run_times(
     link = _links(table, line, direction, station)
     beyond = (run_s > 0) & (link < 0)
     fork = (np.array(line.links).T[direction] == station[:, None]).any(1)
-    table.refuse(beyond & fork, "run_s", 'needs the next station on the way, under "to".')
+    table.refuse(beyond & fork, "run_s", 'needs the next station on the way, under "next".')
     table.refuse(beyond, "run_s", "is given at the direction's last station. Leave it empty.")
-    keys = np.stack([start_s, direction, station, link], 1)
+    first, last = _ends(table, line, direction)
+    keys = np.stack([start_s, direction, first, last, station, link], 1)
     again = ~np.isin(np.arange(len(keys)), np.unique(keys, axis=0, return_index=True)[1])
     table.refuse(again, "station", "already has a row with this direction and start.")
     timings = []
-    for time_s, way in np.unique(keys[:, :2], axis=0).tolist():
+    for time_s, way, start, end in np.unique(keys[:, :4], axis=0).tolist():
         dwells_s, runs_s = map(np.array, _usual(line, way))
-        own = (start_s == time_s) & (direction == way)
+        own = (start_s == time_s) & (direction == way) & (first == start) & (last == end)
         dwells_s[station[own & (dwell_s >= 0)]] = dwell_s[own & (dwell_s >= 0)]
         runs_s[link[own & (run_s > 0)]] = run_s[own & (run_s > 0)]
-        timings.append(Timing(way, time_s, tuple(dwells_s.tolist()), tuple(runs_s.tolist())))
+        times_s = tuple(dwells_s.tolist()), tuple(runs_s.tolist())
+        timings.append(Timing(way, time_s, *times_s, None if start < 0 else (start, end)))
     return tuple(timings)
 
 
 def write_run_times(path: Path, line: Line) -> None:
     """Write what differs from the stations table."""
     rows: list[tuple[object, ...]] = []
-    for timing in sorted(line.timings, key=lambda timing: timing.direction):
+    for timing in sorted(line.timings, key=lambda timing: (timing.direction, timing.ends or ())):
         way, changed = timing.direction, list[tuple[object, ...]]()
         (dwells_s, runs_s), order = _usual(line, way), line.routes[way].stations.tolist()
         onward = [(ends[way], link, ends[1 - way]) for link, ends in enumerate(line.links)]
@@ -68,17 +69,33 @@ def write_run_times(path: Path, line: Line) -> None:
             own = own or [(None, None)] * (dwell_s is not None)  # type: ignore[list-item]
             changed += [(line.stations[here], dwell_s, *each) for each in own]
         when = DIRECTIONS[way], clock(timing.start_s)
-        rows += [(*when, *row) for row in changed or [(line.stations[order[0]], None, None, None)]]
-    names = (*COLUMNS, "to") if line.branched else COLUMNS
-    write_table(path, {name: [row[i] for row in rows] for i, name in enumerate(names)})
+        ends = [line.stations[here] for here in timing.ends] if timing.ends else [None, None]
+        changed = changed or [(line.stations[order[0]], None, None, None)]
+        rows += [(*when, *row, *ends) for row in changed]
+    unused = {"next"} if not line.branched else set()
+    unused |= set() if any(timing.ends for timing in line.timings) else {"from", "to"}
+    names = enumerate((*COLUMNS, "next", "from", "to"))
+    write_table(path, {name: [row[i] for row in rows] for i, name in names if name not in unused})
+
+
+def _ends(table: Table, line: Line, direction: Ints) -> tuple[Ints, Ints]:
+    """Of the trips that each row is for; −1 where it is for all."""
+    if "from" not in table and "to" not in table:
+        return np.full(len(table), -1), np.full(len(table), -1)
+    table.require("from", "to")
+    first, last = (station_indices(table, column, line, empty=-1) for column in ("from", "to"))
+    runs = (first >= 0) & (last >= 0) & line.joins(first, last) & ((first > last) == direction)
+    wrong = ~runs & ((first >= 0) | (last >= 0))
+    table.refuse(wrong, "from", 'and "to" are not the ends of a trip in that direction.')
+    return first, last
 
 
 def _links(table: Table, line: Line, direction: Ints, station: Ints) -> Ints:
     """The link from each row's station, or −1 if none or several are left to choose from."""
     ends = np.array(line.links).T
     onward = ends[direction] == station[:, None]
-    if "to" in table:
-        there = station_indices(table, "to", line, empty=-1)[:, None]
+    if "next" in table:
+        there = station_indices(table, "next", line, empty=-1)[:, None]
         onward &= (there < 0) | (ends[1 - direction] == there)
     return np.where(onward.sum(1) == 1, onward.argmax(1), -1)
 

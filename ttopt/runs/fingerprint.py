@@ -20,8 +20,9 @@ def fingerprint(problem: Problem) -> str:
         [spaces, *map(float, (problem.capacity, problem.stranded_min, problem.demand_scale))],
         _trips(baseline),
     ]
+    timings = [{key: x for key, x in vars(each).items() if x is not None} for each in line.timings]
     optional = [
-        *(line.turnaround_at_s, line.timings, line.empty_running, problem.shape != "steps"),
+        *(line.turnaround_at_s, timings, line.empty_running, problem.shape != "steps"),
         *(_trips(problem.fixed), _trips(problem.others), *service[11:14]),
     ]
     if any(optional):  # a problem without these keeps the digest that its checkpoints hold

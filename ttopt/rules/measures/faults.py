@@ -17,9 +17,8 @@ from ttopt.rules.measures.plan import (
     OLD,
     first_of,
     last_of,
-    look_up,
     next_among,
-    slot_of,
+    time_at,
 )
 from ttopt.rules.measures.tables import AMPLE, Budgets, Gaps, Times
 
@@ -65,16 +64,11 @@ def tallied(
             if b.max_changes[row] < NEVER:
                 tally[CHANGED + row] += sign * _changes(t, b, row, trips, start, high + beyond)
             for index in range(np.uint64(low), np.uint64(high)):
-                slot, first, last = (
-                    slot_of(trips[index]),
-                    first_of(trips[index]),
-                    last_of(trips[index]),
-                )
+                first, last = first_of(trips[index]), last_of(trips[index])
                 tally[USUAL_S] += sign * (b.usual_s[row, 1, last] - b.usual_s[row, 0, first])
                 if b.spare_s[1] < AMPLE:
-                    tally[TIMED_S] += sign * (
-                        t.arrives_s[row, slot, last] - t.leaves_s[row, slot, first]
-                    )
+                    at = time_at(t.pattern, row, trips[index])
+                    tally[TIMED_S] += sign * (t.arrives_s[at] - t.leaves_s[at])
                 tally[STARTS + t.station[row, first]] += sign
                 tally[STARTS + t.station[row, last]] -= sign
 
@@ -82,15 +76,14 @@ def tallied(
 @inner
 def _changes(t: Times, b: Budgets, row: int, trips: Ints, low: int, high: int) -> int:
     """The changes of headway on the counted link, with the extras that run in between."""
-    link, extras_s = b.counted[row], b.extras_seen_s[row]
+    extras_s = b.extras_seen_s[row]
     found = seen = extra = before_s = gap_s = 0
     for index in range(low, high + (high == len(trips))):
         own_s = AMPLE
         if index < high:
-            slot, first = np.uint64(slot_of(trips[index])), first_of(trips[index])
-            if not look_up(b.over_it[row], trips[index]):
+            own_s = t.seen_s[time_at(t.pattern, row, trips[np.uint64(index)])]
+            if own_s == AMPLE:
                 continue
-            own_s = t.start_s[row, slot, first] + t.leaves_s[row, slot, link]
         while low and not seen and extras_s[extra] < own_s:
             extra += 1
         while min(own_s, extras_s[extra]) < AMPLE:

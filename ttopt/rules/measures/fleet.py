@@ -22,7 +22,7 @@ from ttopt.rules.measures.plan import (
     SLOT,
     first_of,
     last_of,
-    slot_of,
+    time_at,
 )
 from ttopt.rules.measures.tables import AMPLE, Times, Trains
 
@@ -53,17 +53,18 @@ def departure(t: Times, trains: Trains, plan: Ints, row: int, index: int) -> tup
     """A trip's first station, and when it leaves."""
     if row == EXTRAS:
         return trains.extras[index, 0], trains.extras[index, 1]
-    at = np.uint64(row), np.uint64(slot_of(plan[row, index])), np.uint64(first_of(plan[row, index]))
-    return t.station[at[0], at[2]], t.start_s[at] + t.leaves_s[at]
+    trip = plan[row, index]
+    here = t.station[np.uint64(row), np.uint64(first_of(trip))]
+    return here, t.leaves_s[time_at(t.pattern, row, trip)]
 
 
 @inlined
 def arrival(t: Times, trains: Trains, plan: Ints, row: int, index: int) -> tuple[int, int]:
     if row == EXTRAS:
         return trains.extras[index, 2], trains.extras[index, 3]
-    way, slot = np.uint64(row), np.uint64(slot_of(plan[row, index]))
-    first, last = np.uint64(first_of(plan[row, index])), np.uint64(last_of(plan[row, index]))
-    return t.station[way, last], t.start_s[way, slot, first] + t.arrives_s[way, slot, last]
+    trip = plan[row, index]
+    here = t.station[np.uint64(row), np.uint64(last_of(trip))]
+    return here, t.arrives_s[time_at(t.pattern, row, trip)]
 
 
 @inlined

@@ -106,6 +106,12 @@ def look_up(by_ends: np.ndarray, trip: int) -> Any:
 
 
 @inlined
+def time_at(pattern: Ints, row: int, trip: int) -> tuple[np.uint64, np.uint64, np.uint64]:
+    """Where a trip is in a table [row, pattern, slot]."""
+    return np.uint64(row), np.uint64(look_up(pattern[row], trip)), np.uint64(slot_of(trip))
+
+
+@inlined
 def next_among(among: Bools, trips: Ints, index: int, way: int) -> int:
     """The nearest trip after (way 1) or before (way −1) this one that a table marks; or −1."""
     index += way

@@ -49,11 +49,12 @@ class Gaps(NamedTuple):
 
 
 class Times(NamedTuple):
-    """A trip's real times, by the run times of its hour. Tables are [direction, slot, position]."""
+    """A trip's real times, by the run times of its hour. Tables are [direction, pattern, slot]."""
 
-    start_s: Ints  # of a trip that starts there, less `leaves_s` there. Add it to the other two
     leaves_s: Ints
     arrives_s: Ints
+    seen_s: Ints  # when it enters the link on which changes count; AMPLE if it never does
+    pattern: Ints  # as the Gaps have it
     station: Ints  # [direction, position]
     step_s: int
 
@@ -65,9 +66,7 @@ class Budgets(NamedTuple):
     surplus: Ints  # [2, station] the least and the most by which planned starts exceed ends there
     max_changes: Ints  # [direction]
     change_s: int
-    counted: Ints  # [direction] the position before the link on which changes count
-    over_it: Bools  # [direction, by ends]
-    extras_seen_s: Ints  # [direction, any] when the extras enter it, in order, and then AMPLE
+    extras_seen_s: Ints  # [direction, any] when the extras are seen, in order, and then AMPLE
 
 
 class Trains(NamedTuple):
@@ -86,7 +85,8 @@ class Tables(NamedTuple):
 
 
 def tables_of(lattice: Lattice) -> Tables:
-    return Tables(_gaps(lattice), _times(lattice), _budgets(lattice), _trains(lattice))
+    gaps = _gaps(lattice)
+    return Tables(gaps, _times(lattice, gaps.pattern), _budgets(lattice), _trains(lattice))
 
 
 def planned_patterns(problem: Problem, direction: int) -> Timetable:
@@ -182,15 +182,22 @@ def _dues(lattice: Lattice, own: list[Timetable]) -> tuple[Bools, Ints, Ints]:
     return counts, due, (due * (due < NEVER)).max(2)
 
 
-def _times(lattice: Lattice) -> Times:
-    line, tables = lattice.problem.line, []
+def _times(lattice: Lattice, numbered: Ints) -> Times:
+    problem, line = lattice.problem, lattice.problem.line
+    times_s = np.full((3, 2, numbered.max() + 1, lattice.slots), AMPLE)
     for way, route in enumerate(line.routes):
-        clock_s = _clock_s(lattice, way)
-        arrives_s, leaves_s = line.timed(way, clock_s.astype(np.float64))
-        tables.append((clock_s[:, None] + route.offset_s - leaves_s, leaves_s, arrives_s))
-    start_s, leaves_s, arrives_s = map(np.stack, zip(*tables, strict=True))
+        clock_s, own = _clock_s(lattice, way), planned_patterns(problem, way)
+        link = counted_link(problem, way)
+        for number, ends in enumerate(zip(own.first.tolist(), own.last.tolist(), strict=True), 1):
+            first, last, trunk = route.position(np.array([*ends, line.links[link][way]]))
+            arrival_s, offset_s = line.timed(way, clock_s.astype(np.float64), ends)
+            since_s = np.stack([offset_s[:, first], arrival_s[:, last], offset_s[:, trunk]])
+            kinds = 2 + line.used(*ends)[link]
+            times_s[:kinds, way, number] = (since_s - since_s[0] + route.offset_s[first] + clock_s)[
+                :kinds
+            ]
     stations = np.stack([route.stations for route in line.routes])
-    return Times(start_s, leaves_s, arrives_s, stations, lattice.problem.service.step_s)
+    return Times(times_s[0], times_s[1], times_s[2], numbered, stations, problem.service.step_s)
 
 
 def _budgets(lattice: Lattice) -> Budgets:
@@ -205,7 +212,6 @@ def _budgets(lattice: Lattice) -> Budgets:
     for way, row in enumerate(extras_s):
         own_s = seen_s(problem, extras, way)
         row[: len(own_s)] = own_s
-    before = [line.links[counted_link(problem, way)][way] for way in range(2)]
     return Budgets(
         np.array([[route.offset_s, route.arrival_s] for route in line.routes]),
         np.array([usual_s, limits.spare_s if "max_train_hours" in service.options else AMPLE]),
@@ -213,8 +219,6 @@ def _budgets(lattice: Lattice) -> Budgets:
         more,
         limits.max_changes,
         int(limits.change_s),
-        np.array([route.stations[here] for route, here in zip(line.routes, before, strict=True)]),
-        _over_the_trunk(problem),
         extras_s,
     )
 

@@ -65,8 +65,11 @@ class Annealer:
             scorer.track, scorer.pairs, scorer.grid.spans, scorer.objective.worst_day
         )
         line, across = self.problem.line, np.ascontiguousarray(times.station[1])
-        ready_s = times.start_s[:, 0] + times.arrives_s[:, 0] + line.turnarounds_s[times.station]
-        back_s = (times.start_s[:, 0] + times.leaves_s[:, 0])[::-1, across]
+        opens_s = np.array(self.problem.service.windows)[:, :1]
+        ready_s = (
+            opens_s + [route.arrival_s for route in line.routes] + line.turnarounds_s[times.station]
+        )
+        back_s = (opens_s + [route.offset_s for route in line.routes])[::-1, across]
         self.ground = Ground(
             *(gaps.allowed, gaps.edges, gaps.pinned, gaps.pattern, gaps.spans, gaps.hold),
             gaps.routed,

@@ -35,7 +35,7 @@ def tidy(plan: Ints, g: Gaps) -> bool:
         for index in range(np.uint64(plan[COUNTS, row])):
             trip, place = trips[index], count
             if first_of(trip) < last_of(trip):
-                if g.mixed and not look_up(g.pattern[row], trip):
+                if not look_up(g.pattern[row], trip):
                     return False
                 while trip < latest and place and trips[np.uint64(place - 1)] > trip:
                     trips[place] = trips[place - 1]

@@ -12,7 +12,8 @@ from ttopt.jit import inlined, inner
 from ttopt.model.arrays import Bools, Ints
 from ttopt.rules.lattice import Lattice
 from ttopt.rules.measures.plan import COUNTS, EXTRAS, SLOT, look_up, slot_of
-from ttopt.rules.measures.tables import Tables, by_ends, planned_patterns
+from ttopt.rules.measures.tables import AMPLE, Tables, by_ends, planned_patterns
+from ttopt.rules.trunk import counted_link
 
 TRUNK = 0  # the first view
 
@@ -25,7 +26,7 @@ class Views(NamedTuple):
 
 def views_of(lattice: Lattice, tables: Tables) -> Views:
     """There are none but for routes and stretches."""
-    problem, (gaps, times, budgets, _) = lattice.problem, tables
+    problem, (gaps, times, _, _) = lattice.problem, tables
     late = np.zeros(gaps.blocked.shape, dtype=np.int64)
     if not gaps.routed:
         return Views(np.zeros((0, *gaps.spine.shape), dtype=np.bool_), gaps.pattern, late)
@@ -35,10 +36,13 @@ def views_of(lattice: Lattice, tables: Tables) -> Views:
     kinds = np.unique(np.vstack([links.T, (links[:, None] == links).all(2)]), axis=0)
     kinds = kinds[kinds[:, :ups].any(1) & kinds[:, ups:].any(1) & ~kinds.all(1)]
     shows = [by_ends(problem, *x) for x in zip(own, np.split(kinds, [ups], axis=1), strict=True)]
-    for way, (route, trunk) in enumerate(zip(problem.line.routes, budgets.counted, strict=True)):
-        slow_s = times.leaves_s[way] - route.offset_s
-        slow_s = slow_s[:, trunk] - slow_s[:, route.position(own[way].first)].T
-        late[way, 1 : 1 + len(slow_s)] = np.floor(slow_s / times.step_s + 0.5)
+    for way, (start_s, _) in enumerate(problem.service.windows):
+        trunk = problem.line.links[counted_link(problem, way)][way]
+        usual_s = (
+            start_s + problem.line.offsets_s[way, trunk] + np.arange(lattice.slots) * times.step_s
+        )
+        seen = times.seen_s[way] < AMPLE
+        late[way] = np.floor((times.seen_s[way] - usual_s) / times.step_s + 0.5) * seen
     return Views(np.concatenate([gaps.spine[None], np.stack(shows, 1)]), gaps.pattern, late)
 
 

@@ -100,11 +100,8 @@ def _turnarounds(chain: Chain) -> Iterator[Row]:
     calls = {EXTRAS * room + index: (STILL, *own) for index, own in enumerate(trains.extras)}
     for way in range(2):
         number, slot, first, last = _row(chain, way)
-        start_s, stations = t.start_s[way, slot, first], t.station[way]
-        leaves_s, arrives_s = (
-            start_s + t.leaves_s[way, slot, first],
-            start_s + t.arrives_s[way, slot, last],
-        )
+        at, stations = (way, t.pattern[way, _ends(chain, way)], slot), t.station[way]
+        leaves_s, arrives_s = t.leaves_s[at], t.arrives_s[at]
         own = zip(number, stations[first], leaves_s, stations[last], arrives_s, strict=True)
         calls |= dict(enumerate(own, way * room))
     for name, (trip, _, _, end, arrives_s) in calls.items() if trains.fleet < AMPLE else ():
@@ -143,12 +140,12 @@ def _bands(chain: Chain, row: int) -> Iterator[Row]:
 
 def _changes(chain: Chain, way: int) -> Iterator[Row]:
     """Where riders notice no change of headway, they go on noticing none."""
-    (_, t, budgets, _), (number, slot, first, _) = chain.annealer.tables, _row(chain, way)
-    link, extras_s = budgets.counted[way], budgets.extras_seen_s[way]
-    seen_s, counted = (
-        t.start_s[way, slot, first] + t.leaves_s[way, slot, link],
-        budgets.over_it[way, _ends(chain, way)],
+    (_, t, budgets, _), (number, slot, _, _) = chain.annealer.tables, _row(chain, way)
+    seen_s, extras_s = (
+        t.seen_s[way, t.pattern[way, _ends(chain, way)], slot],
+        budgets.extras_seen_s[way],
     )
+    counted = seen_s < AMPLE
     seen = sorted(
         [
             *zip(seen_s[counted], number[counted], strict=True),
