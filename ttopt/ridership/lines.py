@@ -35,7 +35,9 @@ def read_network(
     """An alias also renames a station in another line's table, so that the lines meet there."""
     options = replace(options, sheet=None)  # which is the ridership file's
     paths = [stations, *other_lines]
-    lines, timed = zip(*(_read_line(path, options) for path in paths), strict=True)
+    lines, timed = zip(
+        *(_read_line(path, options, routed=bool(other_lines)) for path in paths), strict=True
+    )
     line = lines[0]
     renamed = _read_aliases(aliases, options, line.stations) if aliases else {}
     others = [
@@ -115,8 +117,11 @@ def match_names(
     return [places[column] for column in columns], matches
 
 
-def _read_line(path: Path, options: ReadOptions) -> tuple[Line, bool]:
-    """The line, and whether its run times are the table's own."""
+def _read_line(path: Path, options: ReadOptions, routed: bool) -> tuple[Line, bool]:
+    """The line, and whether its run times are the table's own.
+
+    Names alone do not show where a branch begins, which matters only if trips are `routed`.
+    """
     table = read_table(path, options, expect=COLUMNS)
     table.require("station")
     if any(column in table for column in COLUMNS[1:]):
@@ -125,7 +130,10 @@ def _read_line(path: Path, options: ReadOptions) -> tuple[Line, bool]:
     limits.refuse_above(limits.MAX_STATIONS, len(table), "stations", table.name, fix)
     table.refuse(table.is_empty("station"), "station", "is empty. Name it, or delete the row.")
     codes, names = table.labels("station")
-    table.refuse(codes != np.arange(len(table)), "station", f"is listed twice. {fix}")
+    twice = (
+        "is listed twice. If it is a junction, add the run times, which show where branches end."
+    )
+    table.refuse((codes != np.arange(len(table))) & routed, "station", twice)
     if len(names) < 2:
         raise InputError(f"{table.name} has fewer than two stations. {fix}")
     dwells_s, runs_s = (0,) * len(names), (STOP_S,) * (len(names) - 1)

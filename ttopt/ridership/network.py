@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ttopt.model import tree
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.line import Line
 
@@ -28,9 +29,23 @@ class Legs:
 
 
 def rides_s(line: Line) -> Floats:
-    """[origin, destination], from the train's departure to its arrival."""
-    up, down = (route.arrival_s - route.offset_s[:, None] for route in line.routes)
-    return (np.triu(up, 1) + np.tril(down[::-1, ::-1], -1)).astype(np.float64)
+    """[origin, destination], from the first train's departure to the last one's arrival.
+
+    A change of train at a junction takes as long as the dwell there.
+    """
+    (low, high), station = np.transpose(line.links), np.arange(len(line.stations))
+    dwell_up_s, dwell_down_s = np.array([line.dwell_up_s, line.dwell_down_s])
+    up_s, down_s = line.run_up_s + dwell_up_s[high], line.run_down_s + dwell_down_s[low]
+    came_from = line.towards.T
+    last_dwell_s = dwell_up_s * (came_from < station) + dwell_down_s * (came_from > station)
+    ride_s: Floats = tree.lengths(line.links, up_s, down_s) - last_dwell_s
+    return ride_s
+
+
+def _journeys_s(line: Line) -> Floats:
+    """The rides with the time to board, which a rider who turns back at a junction spends twice."""
+    direct = line.above | line.above.T
+    return np.where(direct, BOARDING_S, 2 * BOARDING_S) + rides_s(line)
 
 
 def legs_on(line: Line, others: Sequence[Line]) -> Legs:
@@ -42,7 +57,7 @@ def legs_on(line: Line, others: Sequence[Line]) -> Legs:
     stations = tuple(dict.fromkeys(name for each in (line, *others) for name in each.stations))
     size, own = len(stations), len(line.stations)
     elsewhere_s = _quickest_s(stations, others)
-    on_line_s = (BOARDING_S + rides_s(line)) * (1 - 1e-9)  # the discount settles ties
+    on_line_s = _journeys_s(line) * (1 - 1e-9)  # the discount settles ties
     np.fill_diagonal(on_line_s, np.inf)
 
     board = np.full((size, size), NO_LEG)
@@ -71,7 +86,7 @@ def _quickest_s(stations: Sequence[str], lines: Sequence[Line]) -> Floats:
     for line in lines:
         stops = [index[name] for name in line.stations]
         block = np.ix_(stops, stops)
-        time_s[block] = np.minimum(time_s[block], BOARDING_S + rides_s(line))
+        time_s[block] = np.minimum(time_s[block], _journeys_s(line))
         lines_at[stops] += 1
     np.fill_diagonal(time_s, 0)
     for change in np.flatnonzero(lines_at > 1):
