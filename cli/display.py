@@ -89,8 +89,25 @@ def print_run(summary: Mapping[str, Any]) -> None:
         f"in {summary['seconds']:.1f} s; {_STOPPED[summary['stopped']]}."
     )
     loss = f"{findings.largest_loss(summary)} {findings.remedy(summary)}".strip()
-    outcome = [findings.gain_range(summary), loss, ""] * bool(summary["metrics"]["passengers"])
-    out.print("\n".join([*_bands(summary), "", *outcome, *lines, proof(summary), searched]))
+    outcome = [findings.gain_range(summary), *findings.branch_changes(summary), loss, ""]
+    outcome *= bool(summary["metrics"]["passengers"])
+    bands = _band_groups(summary) if findings.has_routes(summary) else _bands(summary)
+    out.print("\n".join([*bands, "", *outcome, *lines, proof(summary), searched]))
+
+
+def _band_groups(summary: Mapping[str, Any]) -> Iterator[str]:
+    """A direction with too many bands gets a line for each route, or for the trunk."""
+    from ttopt.runs.findings import band_title, outside_bands
+
+    for group in summary["band_groups"]:
+        if len(summary["bands"][group["direction"]]) <= _MOST_BANDS:
+            yield f"{band_title(group)}:"
+            yield from (f"  {band}" for band in group["bands"])
+        else:
+            count = len(group["bands"])
+            bands = f"{count} band{'s' * (count != 1)}"
+            yield f"{band_title(group)}: {group['trips']} trips in {bands}, as in bands.csv."
+    yield from filter(None, [outside_bands(summary)])
 
 
 def _bands(summary: Mapping[str, Any]) -> Iterator[str]:

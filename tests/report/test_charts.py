@@ -87,7 +87,7 @@ def test_headways_count_a_short_trip_only_on_its_own_links(awkward):
 
 def test_the_busiest_link_has_everyone_who_wants_to_ride_it(tiny):
     link = busiest_link(case_of(tiny), 0)
-    assert link.position == 0  # 210 people, against 190 from B to C
+    assert link.link == 0  # 210 people, against 190 from B to C
     assert link.per_hour @ np.diff(link.edges_s) / 3600 == pytest.approx(210)
 
 

@@ -136,7 +136,7 @@ def test_the_page_says_what_an_outer_stretch_loses(folders):
 
 
 def test_the_departures_pass_midnight_and_mark_short_trips(awkward, names):
-    up = board(case_of(awkward), 0)
+    up = board(case_of(awkward), 0, 0)
     assert [(hour.hour, hour.before) for hour in up.hours] == [
         ("23", [("30", "", "")]),
         ("24", [("00", "", ""), ("20", "10", "a"), ("30", "", "")]),

@@ -15,6 +15,7 @@ class Passages(NamedTuple):
 
     trip: Ints  # into Breakdown.trips
     direction: Ints
+    link: Ints  # Line.links
     position: Ints
     origin: Ints  # Line.stations
     destination: Ints
@@ -33,7 +34,14 @@ class Passages(NamedTuple):
         leaves_s, arrives_s = departure_s[trip, origin], arrival_s[trip, destination]
         times_s = leaves_s, arrives_s, leaves_s - arrival_s[trip, origin]
         return cls(
-            trip, direction, position, origin, destination, *times_s, part.load[trip, position]
+            trip,
+            direction,
+            link,
+            position,
+            origin,
+            destination,
+            *times_s,
+            part.load[trip, position],
         )
 
 

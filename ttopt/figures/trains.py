@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ttopt.model.fleet import trains_needed
 from ttopt.model.line import Line
 from ttopt.model.problem import Problem
@@ -12,9 +14,10 @@ def counting_line(problem: Problem, timetable: Timetable) -> Line:
     """The line, with empty running allowed if the trips are short or unpaired.
 
     Without it their trains pile up where trips end, and the count is far above any real fleet.
+    A route or a pattern is not short, wherever it ends.
     """
-    unpaired = 2 * timetable.direction.sum() != len(timetable)
-    if unpaired or timetable.is_short(problem.line).any():
+    unpaired = (np.sort(timetable.first) != np.sort(timetable.last)).any()
+    if unpaired or (problem.has_full_trips and timetable.is_short(problem.line).any()):
         return replace(problem.line, empty_running=True)
     return problem.line
 

@@ -23,15 +23,33 @@ class Band(NamedTuple):
         return f"{clock(self.start_s)}–{clock(self.end_s)}  every {duration(self.headway_s)}"
 
 
-def bands(line: Line, timetable: Timetable, tolerance_s: float = 0) -> list[Band]:
-    """The bands of the full-length trips at their first terminal: up, and then down."""
-    full, found = timetable.take(~timetable.is_short(line)), []
-    for direction, times_s in (UP, full.up_s), (DOWN, full.down_s):
-        for run in runs_of(np.diff(times_s), tolerance_s):
-            start_s, end_s = times_s[[run.start, run.stop]].tolist()
+class Series(NamedTuple):
+    """The departures of one direction whose gaps are read together."""
+
+    direction: int
+    station: int  # at which they are timed
+    times_s: Floats  # in order
+    route: str = ""
+
+    def bands(self, tolerance_s: float = 0) -> list[Band]:
+        found = []
+        for run in runs_of(np.diff(self.times_s), tolerance_s):
+            start_s, end_s = self.times_s[[run.start, run.stop]].tolist()
             gaps = run.stop - run.start
-            found.append(Band(direction, start_s, end_s, (end_s - start_s) / gaps, gaps))
-    return found
+            headway_s = (end_s - start_s) / gaps
+            found.append(Band(self.direction, start_s, end_s, headway_s, gaps))
+        return found
+
+
+def full_series(line: Line, timetable: Timetable) -> list[Series]:
+    """The full-length trips at their first terminal: up, and then down."""
+    full = timetable.take(~timetable.is_short(line))
+    return [Series(UP, 0, full.up_s), Series(DOWN, len(line.stations) - 1, full.down_s)]
+
+
+def bands(line: Line, timetable: Timetable, tolerance_s: float = 0) -> list[Band]:
+    """The bands of the full-length trips."""
+    return [band for each in full_series(line, timetable) for band in each.bands(tolerance_s)]
 
 
 def runs_of(gaps_s: Floats, tolerance_s: float = 0) -> list[slice]:

@@ -8,7 +8,7 @@ from typing import Any
 from ttopt.model.clock import clock
 from ttopt.report.case import Case, per_passenger
 from ttopt.report.document import Card, Table
-from ttopt.runs.findings import gain_range, largest_loss, remedy, shares
+from ttopt.runs.findings import branch_changes, gain_range, has_routes, largest_loss, remedy, shares
 from ttopt.runs.summary import UNITS, caveats, trains
 
 _EACH = {"energy_kj": ("Energy per passenger", "kJ"), "wait_min": ("Wait per passenger", "min")}
@@ -28,8 +28,8 @@ def train_hours(summary: Mapping[str, Any]) -> list[float]:
 
 
 def _by_hours(summary: Mapping[str, Any]) -> bool:
-    """With short trips, a count of trips would overstate the service."""
-    return bool(summary["baseline_short_trips"] or summary["short_trips"])
+    """Where trips differ in length, their count would misstate the service."""
+    return bool(summary["baseline_short_trips"] or summary["short_trips"] or has_routes(summary))
 
 
 def sentence(case: Case) -> str:
@@ -68,7 +68,14 @@ def findings(case: Case) -> list[tuple[str, str]]:
     if not summary["metrics"]["passengers"]:
         return []
     loss = f"{largest_loss(summary)} {remedy(summary)}"
-    return [("How sure", gain_range(summary)), ("Who loses", f"{shares(summary)} {loss.strip()}")]
+    found = [("How sure", gain_range(summary)), ("Who loses", f"{shares(summary)} {loss.strip()}")]
+    if changes := branch_changes(summary):
+        found.append((parts_title(case), " ".join(changes)))
+    return found
+
+
+def parts_title(case: Case) -> str:
+    return "Branches" if case.problem.line.branched else "Sections"
 
 
 def cards(summary: Mapping[str, Any]) -> list[Card]:

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from ttopt.figures.routes import either, origins
 from ttopt.model.clock import clock, duration
 from ttopt.model.energy import Space
-from ttopt.model.line import DIRECTIONS
+from ttopt.model.line import DIRECTIONS, DOWN, UP
 from ttopt.model.problem import Problem
 from ttopt.model.service import Period
 
@@ -32,6 +33,10 @@ _OPTIONS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "hold_s": ("Steady service", lambda s: f"Each headway is held for at least {duration(s)}"),
     "headways_s": ("Headways allowed", lambda each: ", ".join(map(duration, each))),
     "max_changes": ("Changes of headway", _changes),
+    "change_s": (
+        "A change",
+        lambda s: f"A headway that differs from the last by {duration(s)} or more",
+    ),
     "changes_between": ("Changes are counted", lambda ends: f"Between {ends[0]} and {ends[1]}"),
     "max_break_s": (
         "Breaks",
@@ -47,24 +52,35 @@ def problem_facts(problem: Problem, days: int) -> list[tuple[str, str]]:
     line, service = problem.line, problem.service
     up, down = (f"{clock(start_s)} to {clock(end_s)}" for start_s, end_s in service.windows)
     trip_up, trip_down = (duration(route.trip_s) for route in line.routes)
-    ends = f"{line.stations[0]} to {line.stations[-1]}"
+    ends = " to ".join(either(line, origins(line, way)) for way in (UP, DOWN))
     first = (
         f"within {duration(service.first_within_s)}" if service.first_within_s else "at the start"
     )
+    hours, budget = f"Up {up}; down {down}", f"At most {service.max_trips} trips each way"
+    if not problem.has_full_trips:
+        hours = f"In the hours of each {'route' if service.routes else 'stretch'}"
+        main = " and ".join(line.stations[here] for here in next(iter(problem.plannable)))
+        budget = f"The running time of {service.max_trips} trips each way between {main}"
     tie = "Each up trip returns as soon as it can" if service.round_trip else "Independent"
     return [
         ("Line", f"{len(line.stations)} stations; up runs from {ends}"),
-        ("A trip", f"{trip_up} up, {trip_down} down; {duration(line.turnaround_s)} to turn round"),
-        ("Departures", f"Up {up}; down {down}; the first {first}"),
+        (
+            "The longest trip" if line.branched else "A trip",
+            f"{trip_up} up, {trip_down} down; {duration(line.turnaround_s)} to turn round",
+        ),
+        ("Departures", f"{hours}; the first {first}"),
+        *_offered(problem),
         ("Directions", tie),
         (
             "Headway",
             f"{duration(service.min_headway_s)} to {duration(service.max_headway_s)}, "
-            f"in steps of {duration(service.step_s)}",
+            f"in steps of {duration(service.step_s)}"
+            + "; the least on any link, and the most on each route"
+            * bool(service.routes),
         ),
         (
             "Limits",
-            f"At most {service.max_trips} trips each way, and "
+            f"{budget}, and "
             + ("any number of trains" if service.fleet is None else f"{service.fleet} trains"),
         ),
         *_operator_rules(problem),
@@ -91,6 +107,36 @@ def problem_facts(problem: Problem, days: int) -> list[tuple[str, str]]:
     ]
 
 
+def _offered(problem: Problem) -> Iterator[tuple[str, str]]:
+    line, service = problem.line, problem.service
+
+    def way(first: int, last: int) -> str:
+        return f"{line.stations[first]} to {line.stations[last]}"
+
+    for up, down in zip(service.routes[UP::2], service.routes[DOWN::2], strict=True):
+        hours = (f"{clock(x.spans[0].start_s)} to {clock(x.spans[0].end_s)}" for x in (up, down))
+        text = "{}; up {}; down {}".format(way(up.first, up.last), *hours)
+        most_s = up.spans[0].max_headway_s
+        yield (
+            f"Route “{up.route}”",
+            text + (f"; at most {duration(most_s)} apart" if most_s else ""),
+        )
+    if service.patterns:
+        yield "Patterns", "A trip may run: " + "; ".join(way(*ends) for ends in service.patterns)
+    if service.stretches:
+        yield (
+            "Stretches",
+            f"{len(service.stretches)} in stretches.csv. Each has its own first and last train, "
+            "and a longest gap between our trips over it for each time of day",
+        )
+    if not problem.has_full_trips:
+        yield (
+            "Changing trains",
+            "Riders take the first train that goes all their way. If none is in service, they "
+            "change as seldom as they can, wait at each platform, and count as one passenger",
+        )
+
+
 def _operator_rules(problem: Problem) -> Iterator[tuple[str, str]]:
     """A key of [service] that has no words here is shown as the problem file has it."""
     line, service = problem.line, problem.service
@@ -104,6 +150,8 @@ def _operator_rules(problem: Problem) -> Iterator[tuple[str, str]]:
         yield "Short turns", f"Trips may also start and end at: {names}"
     if len(problem.fixed):
         yield "Fixed trips", f"{len(problem.fixed)} stay as given, and use our trains and hours"
+    if len(problem.excused):
+        yield "Excused trips", f"{len(problem.excused)} may keep gaps that are outside the limits"
     if len(problem.others):
         yield "Other routes", f"{len(problem.others)} trips share the track, and carry passengers"
     if line.turnaround_at_s:

@@ -54,7 +54,9 @@ class Case:
     @cached_property
     def span_s(self) -> tuple[float, float]:
         """From the start of service to the last arrival, with any trip that lies outside it."""
-        starts_s = [start_s for start_s, _ in self.problem.service.windows]
+        service = self.problem.service
+        starts_s = [each.spans[0].start_s for each in service.offered]
+        starts_s = starts_s or [start_s for start_s, _ in service.windows]
         arrivals_s = [timetable.arrival_s(self.problem.line) for timetable in self.timetables]
         departures_s = [timetable.departure_s for timetable in self.timetables]
         times_s = np.concatenate([starts_s, *departures_s, *arrivals_s])

@@ -20,6 +20,7 @@ def train_diagram(run: Run, timetable: str = "after") -> Chart:
     """Time against stations, with each run between two stations coloured by its load.
 
     `timetable`, "before" or "after", is the one shown first. The chart holds both, and a switch.
+    Each branch has a block of rows. Routes or patterns have colours, and a switch to the load.
     """
     return _altair(trains.train_diagram(case_of(run), timetable))
 

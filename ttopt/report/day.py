@@ -17,7 +17,7 @@ from ttopt.report.style import BETWEEN, SIDES, Spec, calculated, field, layered,
 class Link(NamedTuple):
     """The demand between two neighbouring stations."""
 
-    position: int
+    link: int  # into Line.links
     edges_s: Floats  # of the half hours of its service
     per_hour: Floats
 
@@ -25,7 +25,7 @@ class Link(NamedTuple):
 def headways(case: Case) -> Spec:
     busiest = [busiest_link(case, direction) for direction in range(2)]
     passing = [
-        [passing_s(passages, direction, link.position) for passages in case.passages]
+        [passing_s(passages, direction, link.link) for passages in case.passages]
         for direction, link in enumerate(busiest)
     ]
     longest_s = max(np.diff(times_s).max(initial=60) for pair in passing for times_s in pair)
@@ -84,7 +84,7 @@ def _headway_panel(
         marks("line", base | {"order": field("order:Q")}, **stroke),
         marks("circle", base | {"tooltip": hover}, size=90, opacity=0, aria=False),
     )
-    here, there = (line.stations[at] for at in line.routes[direction].stations[link : link + 2])
+    here, there = (line.stations[line.links[link][end]] for end in (direction, 1 - direction))
     title = f"{style.WAYS[direction]}, at its busiest link: {here} to {there}"
     return {
         "layer": [bars, steps],
@@ -100,22 +100,23 @@ def busiest_link(case: Case, direction: int) -> Link:
 
     A passenger counts at the time when they would set out on the link, had they not waited.
     """
-    wanting = case.breakdowns[1].wanting[direction]
-    link, (start_s, end_s) = int(wanting.sum(1).argmax()), case.problem.service.windows[direction]
+    line, wanting = case.problem.line, case.breakdowns[1].wanting[direction]
+    riders, (start_s, end_s) = wanting.sum(1), case.problem.service.windows[direction]
+    link = int(np.flatnonzero(riders == riders.max())[-direction])
     edges_s = np.append(np.arange(start_s, end_s, BIN_S, dtype=np.float64), end_s)
     per_hour = wanting[link, : len(edges_s) - 1] * 3600 / np.diff(edges_s)
-    return Link(link, edges_s + case.problem.line.routes[direction].offset_s[link], per_hour)
+    return Link(link, edges_s + line.offsets_s[direction, line.links[link][direction]], per_hour)
 
 
 def passing_s(passages: Passages, direction: int, link: int) -> Floats:
     """When trains set out on a link: short trips and other routes' too."""
-    on_it = (passages.direction == direction) & (passages.position == link)
+    on_it = (passages.direction == direction) & (passages.link == link)
     return np.sort(passages.leaves_s[on_it]).round()
 
 
 def demand_profile(case: Case) -> Spec:
     part = case.breakdowns[1]
-    starts_s, passengers = part.every(BIN_S, part.passengers.sum(1))
+    starts_s, passengers = part.every(BIN_S, part.setting_out.sum(1))
     span_s, tops = (starts_s[0], starts_s[-1] + BIN_S), passengers.cumsum(0)
     halves = {
         "direction": [[0], [1]],
@@ -149,7 +150,9 @@ def demand_profile(case: Case) -> Spec:
         layered(style.table(halves), style.TIMED, bars),
     ]
     chart, note = style.full_width({"layer": layers}, 240), "Rush hours are shaded."
-    return style.finished(chart, "Passengers reaching the platforms", note * bool(rush_s.size))
+    once = "One who changes trains counts at their first platform." * bool(part.changing.any())
+    note = f"{note * bool(rush_s.size)} {once}".strip()
+    return style.finished(chart, "Passengers reaching the platforms", note)
 
 
 def energy_curves(problem: Problem) -> Spec:

@@ -7,9 +7,10 @@ import numpy as np
 from ttopt.errors import choice
 from ttopt.figures.breakdown import BIN_S, Breakdown
 from ttopt.figures.losses import FEWEST_RIDERS, HOUR_S, Waits
-from ttopt.model.arrays import Floats
+from ttopt.model.arrays import Floats, Ints
 from ttopt.report import style
 from ttopt.report.case import Case
+from ttopt.report.rows import JUNCTIONS, Rows
 from ttopt.report.style import BETWEEN, SIDES, Spec, calculated, field, marks, pick
 
 _PANELS = [f"{way}: {side.lower()}" for way in style.WAYS for side in SIDES]
@@ -52,7 +53,7 @@ def heat_map(case: Case, of: str) -> Spec:
     legend = _LEGEND | {"labelExpr": "format(datum.value, ',~r')"} | ticks
     colour = field("value:Q", scale=scale, title=unit + note, legend=legend)
     chart = _tiles(case, cells, _PANELS, BIN_S, colour, hover, links=of == "trains")
-    return style.finished(chart, title)
+    return style.finished(chart, title, JUNCTIONS * bool(case.problem.line.branched))
 
 
 def heat_cells(case: Case, of: str) -> dict[str, Floats]:
@@ -60,10 +61,12 @@ def heat_cells(case: Case, of: str) -> dict[str, Floats]:
     _, _, counted, grids = _KINDS[of]
     stacked = np.stack([grids(part) for part in case.breakdowns], axis=2)
     starts_s, (total, count) = case.breakdowns[0].every(BIN_S, stacked)
-    direction, side, position, half = where = np.nonzero(count >= _FEWEST)
+    direction, side, place, half = found = np.nonzero(count >= _FEWEST)
+    cell, row = _rows(case, direction, place, links=of == "trains")
+    direction, side, _, half = where = tuple(index[cell] for index in found)
     return {
         "panel": 2.0 * direction + side,
-        "station": _stations(case)[direction, position],
+        "station": row.astype(np.float64),
         "start_s": starts_s[half],
         "value": (total[where] / (count[where] if counted else 1)).round(2),
         "count": count[where].round(),
@@ -72,11 +75,13 @@ def heat_cells(case: Case, of: str) -> dict[str, Floats]:
 
 def wait_change(case: Case) -> Spec:
     waits = Waits.of(*case.breakdowns)
-    direction, position, hour = where = np.nonzero(waits.passengers >= _FEWEST)
+    found = np.nonzero(waits.passengers >= _FEWEST)
+    cell, row = _rows(case, *found[:2])
+    direction, _, hour = where = tuple(index[cell] for index in found)
     more_min = (waits.after_min - waits.before_min)[where]
     cells: dict[str, Floats] = {
         "panel": direction.astype(np.float64),
-        "station": _stations(case)[direction, position],
+        "station": row.astype(np.float64),
         "start_s": waits.starts_s[hour],
         "value": more_min.round(2),
         "count": waits.passengers[where].round(),
@@ -100,12 +105,21 @@ def wait_change(case: Case) -> Spec:
         field("count:Q", title="Passengers", format=",.0f"),
     ]
     chart = _tiles(case, cells, list(style.WAYS), HOUR_S, colour, hover, numbered=True)
-    note = "Figures mark the losses of over a minute."
+    note = "Figures mark the losses of over a minute." + f" {JUNCTIONS}" * bool(
+        case.problem.line.branched
+    )
     return style.finished(chart, "Change in waiting, by station and hour", note)
 
 
-def _stations(case: Case) -> Floats:
-    return np.stack([route.stations for route in case.problem.line.routes]).astype(np.float64)
+def _rows(case: Case, direction: Ints, place: Ints, *, links: bool = False) -> tuple[Ints, Ints]:
+    """Each cell to draw, and its row. A junction's platform is drawn in each of its rows."""
+    line = case.problem.line
+    rows = Rows.of(line)
+    if links:
+        return np.arange(len(place)), rows.links[place, direction]
+    station = np.stack([route.stations for route in line.routes])[direction, place]
+    cell, row = np.nonzero(station[:, None] == rows.stations)
+    return cell, row
 
 
 def _tiles(
@@ -120,7 +134,8 @@ def _tiles(
     numbered: bool = False,
 ) -> Spec:
     """Panels side by side, with a tile for each cell."""
-    names, edges_s = case.problem.line.stations, case.breakdowns[0].edges_s
+    rows, edges_s = Rows.of(case.problem.line), case.breakdowns[0].edges_s
+    names = rows.names
     span_s = edges_s[0] // bin_s * bin_s, -(-edges_s[-1] // bin_s) * bin_s
     # A platform's cell lies astride its station's line, and a link's between two stations.
     place, low = "stations[datum.station]", "datum.station - 0.5"
@@ -129,7 +144,7 @@ def _tiles(
         low = "datum.station - (datum.panel < 2 ? 0 : 1)"
     scale = {"domain": [-0.5, len(names) - 0.5], "nice": False}
     x = style.clock_x(span_s, ticks=16 // len(panels))
-    y = field("low:Q", scale=scale, axis=style.station_axis(range(len(names))))
+    y = field("low:Q", scale=scale, axis=style.station_axis(range(len(names)), rows))
     tooltip = [field("Panel:N", title="Trains"), field("Place:N"), field("Time:N"), *hover]
     tiles = marks(
         "rect",

@@ -1,10 +1,10 @@
 """The sections of a run's page that test the gain: who loses, and what a real day does to it."""
 
-from itertools import pairwise
+from typing import Any
 
-import numpy as np
-
-from ttopt.report.answer import NONE, change
+from ttopt.figures.branches import branches
+from ttopt.figures.losses import NOTICED_MIN
+from ttopt.report.answer import NONE, change, parts_title
 from ttopt.report.case import Case
 from ttopt.report.document import Section, Table
 from ttopt.report.heat import wait_change
@@ -22,40 +22,63 @@ def losses(case: Case) -> Section:
         f"{was['wait_min']:.0f} min, at {place(was)}."
     )
     tables = []
-    if any(trips.is_short(case.problem.line).any() for trips in case.timetables):
+    short = any(trips.is_short(case.problem.line).any() for trips in case.timetables)
+    if short and case.problem.has_full_trips:
         table, sentence = stretches(case)
         tables, text = [table], f"{text} {sentence}"
     charts = {"wait-change": wait_change(case)}
     return Section(name="losses", title="Who loses", text=text, charts=charts, tables=tables)
 
 
+def by_branch(case: Case) -> Section:
+    """What each branch gains or loses; on a straight line, each section."""
+    rows = branches(case.problem, *case.breakdowns)
+    junctions = "at its junctions and " * bool(case.problem.line.branched)
+    text = (
+        f"The line is cut {junctions}where trips regularly end. A part’s riders are all who ride "
+        "any of it, wherever they board, so a rider can count in several. Its trains are those "
+        "on its least served link, with any of other routes. In a bold row, riders wait longer."
+    )
+    if (changes := case.breakdowns[1].changing.sum()) >= 0.5:
+        text += (
+            f" Riders change trains {changes:,.0f} times a day, and each wait counts in the parts "
+            "that its train takes them over."
+        )
+    longer = [
+        at
+        for at, row in enumerate(rows)
+        if row["wait_min"] >= row["baseline_wait_min"] + NOTICED_MIN
+    ]
+    title = parts_title(case)
+    return Section(name="branches", title=title, text=text, tables=[_table("", rows, longer)])
+
+
 def stretches(case: Case) -> tuple[Table, str]:
     """The service and the wait on each stretch between two stations where our trips end."""
-    names, parts = case.problem.line.stations, case.breakdowns
-    ends = [end for trips in case.timetables for end in (trips.first, trips.last)]
-    station = np.arange(len(names))
-    nearer, farther = np.minimum.outer(station, station), np.maximum.outer(station, station)
-    rows: list[list[str]] = []
-    losing = {}
-    for low, high in pairwise(np.unique(np.concatenate([station[[0, -1]], *ends]))):
-        riding = (nearer < high) & (farther > low)
-        riders = parts[1].pair_passengers[riding].sum()
-        was, now = (part.pair_wait_min[riding].sum() / (riders or 1) for part in parts)
-        trains = [part.trips.links(case.problem.line)[:, low:high].sum(0).min() for part in parts]
-        waits = [f"{was:.2f}", f"{now:.2f}", change(was, now)] if riders >= 0.5 else [NONE] * 3
-        label = f"{names[low]} to {names[high]}"
-        if trains[1] < trains[0] and (low == 0 or high == station[-1]):
-            losing[len(rows)] = (
-                f"{label} gets {trains[1]} trains instead of {trains[0]}, and those who ride it "
-                f"wait {now:.1f} min instead of {was:.1f}."
-            )
-        rows.append([label, *map(str, trains), f"{riders:,.0f}", *waits])
-    header = ["Stretch", "Before", "After", "Riders", "Before", "After", "Change"]
-    groups = [("", 1), ("Trains, both ways", 2), ("", 1), ("Their mean wait (min)", 3)]
+    rows = branches(case.problem, *case.breakdowns)
+    losing = {
+        at: f"{row['from']} to {row['to']} gets {row['trains']} trains instead of "
+        f"{row['baseline_trains']}, and those who ride it wait {row['wait_min']:.1f} min instead "
+        f"of {row['baseline_wait_min']:.1f}."
+        for at, row in enumerate(rows)
+        if row["trains"] < row["baseline_trains"] and at in (0, len(rows) - 1)
+    }
     sentence = (
         " ".join(losing.values()) or "The outer stations get as many trains as before, or more."
     )
-    return Table(header, rows, groups, marked=list(losing)), sentence
+    return _table("Stretch", rows, list(losing)), sentence
+
+
+def _table(title: str, rows: list[dict[str, Any]], marked: list[int]) -> Table:
+    cells = []
+    for row in rows:
+        was, now, riders = row["baseline_wait_min"], row["wait_min"], row["passengers"]
+        waits = [f"{was:.2f}", f"{now:.2f}", change(was, now)] if riders >= 0.5 else [NONE] * 3
+        trains = str(row["baseline_trains"]), str(row["trains"])
+        cells.append([f"{row['from']} to {row['to']}", *trains, f"{riders:,.0f}", *waits])
+    header = [title, "Before", "After", "Riders", "Before", "After", "Change"]
+    groups = [("", 1), ("Trains, both ways", 2), ("", 1), ("Their mean wait (min)", 3)]
+    return Table(header, cells, groups, marked)
 
 
 def stress(case: Case) -> Section:

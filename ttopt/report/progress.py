@@ -1,4 +1,4 @@
-"""How fast the searches close in on the lower bound."""
+"""How fast the searches close in on the lower bound; without one, on the best timetable found."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -32,6 +32,9 @@ def _chart(
     histories: Sequence[Mapping[str, Floats]],
 ) -> Spec:
     bound, unit = summary["lower_bound"], UNITS[summary["objective"]]
+    aim = "lower bound"
+    if not bound and (best := min(run["cost"] for run in runs)):
+        bound, aim = best, "best timetable found"
     methods = list(dict.fromkeys(run["method"] for run in runs))
     parts = [
         {"run": index, "method": methods.index(run["method"]), **_points(run, history, bound)}
@@ -44,7 +47,7 @@ def _chart(
     ticks = ticks[: max(int(np.searchsorted(ticks, widest)) + 1, 3)]
     y = field(
         "y:Q",
-        title="Gap to the lower bound (%)",
+        title=f"Gap to the {aim} (%)",
         scale={
             "type": "symlog",
             "constant": _LINEAR_BELOW,
@@ -73,7 +76,7 @@ def _chart(
         marks("circle", base | {"tooltip": hover}, size=70, opacity=0, aria=False),
         marks("point", result, last, size=80, filled=True, opacity=1),
     )
-    levels = [style.level(y, 0, f"Lower bound: {bound:,.0f} {unit}", below=True)]
+    levels = [style.level(y, 0, f"{aim.capitalize()}: {bound:,.0f} {unit}", below=True)]
     if before > bound:
         levels.append(style.level(y, before_gap, f"Before: {before:,.0f} {unit}"))
     seeds = [str(run["seed"]) for run in runs]

@@ -1,23 +1,28 @@
 """The page of one run."""
 
+from ttopt.figures.routes import origins
 from ttopt.model.clock import clock
 from ttopt.model.line import DIRECTIONS
 from ttopt.report import answer, outcomes, progress
 from ttopt.report.assumptions import MODEL, aim, problem_facts
 from ttopt.report.case import Case
 from ttopt.report.day import demand_profile, energy_curves, headways
-from ttopt.report.departures import board
+from ttopt.report.departures import boards
 from ttopt.report.document import Document, Section
 from ttopt.report.heat import heat_cells, heat_map
 from ttopt.report.style import Spec, heading
 from ttopt.report.trains import train_diagram, workings
+from ttopt.runs.findings import band_title, has_routes, outside_bands
 from ttopt.runs.summary import baseline_violations, proof
 
 _MOST_BANDS = 24  # in a direction; a longer list is folded away
 
 
 def run_page(case: Case) -> Document:
-    summary = case.summary
+    summary, routes = case.summary, not case.problem.has_full_trips
+    switched = {"train-diagram-before": lambda: train_diagram(case, "before")}
+    if routes:
+        switched["train-diagram-load"] = lambda: train_diagram(case, "after", "load")
     return Document(
         kind="Timetable report",
         title=summary["name"],
@@ -31,13 +36,19 @@ def run_page(case: Case) -> Document:
             f"“Before” is the baseline, and “after” the timetable that ttopt chose to minimise "
             f"{aim(summary)}. {proof(summary)} {answer.rush_note(case)}"
         ],
-        sections=[outcomes.losses(case), outcomes.stress(case), *_service(case), *_grounds(case)],
+        sections=[
+            *([outcomes.by_branch(case)] if routes else ()),
+            outcomes.losses(case),
+            outcomes.stress(case),
+            *_service(case),
+            *_grounds(case),
+        ],
         versions=summary["versions"],
         zooms=[
             (f"{clock(start_s)}–{clock(end_s)}", start_s / 3600, end_s / 3600)
             for start_s, end_s in case.breakdowns[1].rush_hours_s.tolist()
         ],
-        behind_switches={"train-diagram-before": lambda: train_diagram(case, "before")},
+        behind_switches=switched,
     )
 
 
@@ -48,6 +59,9 @@ def _heat_maps(case: Case, *kinds: str) -> dict[str, Spec]:
 
 
 def _service(case: Case) -> list[Section]:
+    colours = "The darker it is, the more people are on board."
+    if not case.problem.has_full_trips:
+        colours = "Its colour shows where it runs or, after a switch, how many people are on board."
     sections = [
         Section(
             name="headway",
@@ -56,11 +70,11 @@ def _service(case: Case) -> list[Section]:
             "every train on it. The grey bars are the people who want to ride that link.",
             charts={"headways": headways(case)},
         ),
-        _bands(case),
+        _band_groups(case) if has_routes(case.summary) else _bands(case),
         Section(
             name="trains",
             title="Trains",
-            text="Each line is a trip. The darker it is, the more people are on board. loads.csv "
+            text=f"Each line is a trip. {colours} loads.csv "
             "has the load on each link in each hour, to check against your own counts.",
             charts={"train-diagram": train_diagram(case)},
         ),
@@ -81,7 +95,7 @@ def _service(case: Case) -> list[Section]:
             charts={"workings": workings(case)},
             folded=True,
         ),
-        Section(name="departures", title="Departures", boards=[board(case, 0), board(case, 1)]),
+        Section(name="departures", title="Departures", boards=boards(case)),
     ]
 
 
@@ -93,7 +107,18 @@ def _bands(case: Case) -> Section:
         text += f" There are {len(bands[0])} bands up and {len(bands[1])} down."
         if "hold_s" not in case.problem.service.options:
             text += " service.hold_s = 3600 would hold each headway for an hour."
-    columns = [(heading(case.problem.line, way), lines) for way, lines in enumerate(bands)]
+    line = case.problem.line
+    columns = [(heading(line, way, *origins(line, way)), lines) for way, lines in enumerate(bands)]
+    return Section(name="bands", title="Bands", text=text, columns=columns, folded=many)
+
+
+def _band_groups(case: Case) -> Section:
+    groups, text = case.summary["band_groups"], "The trips after on the trunk, of all patterns"
+    if case.problem.service.routes:
+        text = "Each route’s trips after, at its first station"
+    text = f"{text}, as in bands.csv. {outside_bands(case.summary)}".strip()
+    columns = [(band_title(group), group["bands"]) for group in groups]
+    many = max(len(lines) for _, lines in columns) > _MOST_BANDS
     return Section(name="bands", title="Bands", text=text, columns=columns, folded=many)
 
 

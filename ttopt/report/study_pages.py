@@ -10,6 +10,7 @@ from ttopt.report.case import per_passenger, with_one_day
 from ttopt.report.document import Card, Document, Section, Table
 from ttopt.report.progress import of_comparison
 from ttopt.report.sweeps import point_text, social_profit, trade_off, value_text, winners
+from ttopt.runs.findings import has_routes
 from ttopt.runs.summary import UNITS, caveats, trains, unserved
 
 Summary = Mapping[str, Any]
@@ -24,6 +25,8 @@ def compare_page(folder: Path, summary: Summary) -> Document:
     names = [methods[index]["method"] for index in best]
     bound, before = summary["lower_bound"], summary["baseline_cost"]
     cheapest = min(runs, key=lambda run: run["cost"])
+    bounded = bool(bound or not cheapest["cost"])
+    aim_of_gaps = "lower bound" if bounded else "best timetable"
     header = "Method", "Runs", f"Cost ({unit})", "Gap", "Best gap", "Worst gap", "Time (s)"
     medians = [
         [
@@ -49,7 +52,7 @@ def compare_page(folder: Path, summary: Summary) -> Document:
     return Document(
         kind="Comparison of methods",
         title=summary["name"],
-        answer=f"Closest to the lower bound: {_listed(names)}, with a median gap of {least:.2%}.",
+        answer=f"Closest to the {aim_of_gaps}: {_listed(names)}, with a median gap of {least:.2%}.",
         cards=[
             Card("Before", f"{before:,.0f}", unit, "the baseline"),
             Card(
@@ -58,7 +61,7 @@ def compare_page(folder: Path, summary: Summary) -> Document:
                 unit,
                 f"{cheapest['folder']} ({change(before, cheapest['cost'])})",
             ),
-            Card("Lower bound", f"{bound:,.0f}", unit, "no search can cost less"),
+            *[Card("Lower bound", f"{bound:,.0f}", unit, "no search can cost less")] * bounded,
             Card("Time limit", f"{summary['time_limit']:g}", "s", f"a run, on {runs[0]['device']}"),
         ],
         table=Table([*header, "Timetables scored"], medians, marked=best),
@@ -185,7 +188,8 @@ def _before(summary: Summary, group: Summary) -> list[str]:
     run = next(run for run in summary["runs"] if run["group"] == index)
     if group["given_baseline"] or run["baseline_short_trips"]:
         needed = trains(run)[0] or NONE
-    return [f"{group['trips']:.5g}", str(needed), *_outcomes(group["metrics"])]
+    trips = group["metrics"]["trips_up"] if has_routes(run) else group["trips"]
+    return [f"{trips:.5g}", str(needed), *_outcomes(group["metrics"])]
 
 
 def _outcomes(metrics: Mapping[str, float]) -> list[str]:

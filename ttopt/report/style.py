@@ -12,8 +12,10 @@ from unicodedata import east_asian_width
 
 import numpy as np
 
+from ttopt.figures.routes import either, far_ends, origins
 from ttopt.model.arrays import Floats
 from ttopt.model.line import Line
+from ttopt.report.rows import Rows
 
 Spec: TypeAlias = dict[str, Any]  # a chart, or any part of one
 Columns: TypeAlias = Mapping[str, Any]  # arrays or numbers that broadcast together
@@ -165,17 +167,20 @@ def clock_x(span_s: tuple[float, float], ticks: int = 14) -> Spec:
     return field("start:T", title="Time", scale=scale, axis=axis)
 
 
-def station_axis(places: Sequence[float]) -> Spec:
+def station_axis(places: Sequence[float], rows: Rows) -> Spec:
     """Names from the parameter `stations`, at these places on a scale of numbers."""
-    return {
+    axis: Spec = {
         "title": None,
-        "values": list(places),
+        "values": [place for place, blank in zip(places, rows.blank, strict=True) if not blank],
         "labelExpr": f"stations[indexof({list(places)}, datum.value)]",
         "labelLimit": LABEL_PX,
         "labelOverlap": False,
         "labelColor": INK,
         "maxExtent": LABEL_PX + 10,
     }
+    if bold := [places[row] for row in np.flatnonzero(rows.repeated).tolist()]:
+        axis["labelFontWeight"] = {"expr": f"indexof({bold}, datum.value) < 0 ? 'normal' : 'bold'"}
+    return axis
 
 
 def label_px(names: Sequence[str]) -> float:
@@ -184,8 +189,10 @@ def label_px(names: Sequence[str]) -> float:
     return min(LABEL_PX, 6.2 * max(widths))
 
 
-def heading(line: Line, direction: int) -> str:
-    return f"{WAYS[direction]}, towards {line.stations[line.routes[direction].stations[-1]]}"
+def heading(line: Line, direction: int, origin: int) -> str:
+    """A direction from one of its first terminals, which is named if there are several."""
+    start = f" from {line.stations[origin]}" * (len(origins(line, direction)) > 1)
+    return f"{WAYS[direction]}{start}, towards {either(line, far_ends(line, direction, origin))}"
 
 
 def level(y: Spec, value: float, text: str, below: bool = False) -> Spec:

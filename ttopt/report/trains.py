@@ -6,6 +6,8 @@ from ttopt.errors import choice
 from ttopt.model.arrays import Ints
 from ttopt.report import style
 from ttopt.report.case import Case
+from ttopt.report.route_key import RouteKey
+from ttopt.report.rows import JUNCTIONS, Rows
 from ttopt.report.style import (
     SIDES,
     Columns,
@@ -19,6 +21,12 @@ from ttopt.report.style import (
 )
 
 _ROW_PX = 13  # the least room for a station's name
+_CLOSEST = 0.75  # of the mean distance between two stations
+_COLOURS = ("Route", "Load")
+_KEY_PX, _ENTRY_PX = (
+    style.WIDTH - style.LABEL_PX,
+    90,
+)  # room for the routes; an entry beyond its name
 _LOADS = ["#a3cbe3", "#3f8fcb", "#5b44b0", "#7d1252", "#33000d"]  # ever darker
 KINDS = ("Full length", "Short", "Fixed", "Another route’s")
 _NAMED = calculated(
@@ -29,14 +37,73 @@ _NAMED = calculated(
 )
 
 
-def train_diagram(case: Case, timetable: str = "after") -> Spec:
+def train_diagram(case: Case, timetable: str = "after", colour: str = "route") -> Spec:
+    """Lines show the load; where there are routes or patterns, `colour` is the one shown first."""
     shown = choice("timetable", timetable, ("before", "after")).capitalize()
-    problem, line = case.problem, case.problem.line
+    problem, rows = case.problem, Rows.of(case.problem.line)
+    key = None if problem.has_full_trips else RouteKey.of(case)
     # Stations lie as far apart as their run times, unless that leaves no room for the names.
-    gaps = np.array(line.run_up_s) / np.mean(line.run_up_s)
-    gaps = gaps.clip(0.75, 2).round(2)
+    gaps = np.full(len(rows.names) - 1, _CLOSEST)
+    gaps[rows.links[:, 0]] = np.array(problem.line.run_up_s) / np.mean(problem.line.run_up_s)
+    gaps = gaps.clip(_CLOSEST, 2).round(2)
     places = np.concatenate([[0], gaps.cumsum()]).round(2).tolist()
     y_scale = {"domain": [0, places[-1]], "nice": False, "padding": 8}
+    base = {
+        "x": style.clock_x(case.span_s),
+        "x2": field("end"),
+        "y": field("y:Q", scale=y_scale, axis=style.station_axis(places, rows)),
+    }
+    # Lines thicken as there is room, which also makes them easier to point at.
+    day_ms, trips = 1000 * (case.span_s[1] - case.span_s[0]), max(map(len, case.timetables))
+    magnified = f"(isValid(zoom.start) ? {day_ms} / span(zoom.start) : 1)"
+    width = {"expr": f"clamp(sqrt({magnified} * {500 / trips:.3f}), 1, 3.5)"}
+    look = {"strokeWidth": width, "aria": False}
+    standing = (
+        {"filter": "datum.dwell_s > 0"},
+        *calculated(end="datum.start - 1000 * datum.dwell_s"),
+    )
+    named = [*(calculated(Route="routes[datum.route]") if key else ()), *_NAMED]
+    moving = {"y2": field("y2"), "tooltip": _hover("On board", named)}
+    if len(problem.fixed) or len(problem.others):
+        symbol = {"symbolType": "stroke", "symbolSize": 700, "symbolStrokeColor": style.INK}
+        dashes = [[1, 0], [1, 0], [7, 6], [0.5, 5]]
+        moving["strokeDash"] = _by_kind(case, dashes, symbol, listed=KINDS[2:])
+    layers = []
+    for name, ink, only in _inks(case, key):
+        dwells = marks("rule", base | ink, *only, *standing, **look)
+        runs = marks("rule", base | ink | moving, *only, *named, strokeCap="round", **look)
+        layers += [dwells, runs | {"name": name}]
+    zoom = {
+        "type": "interval",
+        "encodings": ["x"],
+        "zoom": "wheel![event.ctrlKey || event.metaKey]",
+    }
+    steps = [
+        {"filter": f"{pick(SIDES, 'side')} == timetable"},
+        {"filter": f"direction == 'Both' || {pick(style.WAYS, 'direction')} == direction"},
+        *style.TIMED,
+        *calculated(y=f"{places}[datum.origin]", y2=f"{places}[datum.destination]"),
+    ]
+    chart = layered(style.table(*(_runs(case, side, rows, key) for side in (0, 1))), steps, *layers)
+    chart["params"] = [
+        _switch("timetable", SIDES, shown),
+        _switch("direction", ("Both", *style.WAYS), "Both"),
+        style.texts("stations", rows.names),
+        {"name": "zoom", "select": zoom, "bind": "scales", "views": ["runs"]},
+    ]
+    if key:
+        chart["params"].insert(2, _switch("colour", _COLOURS, colour.capitalize()))
+        chart["params"].append(style.texts("routes", key.labels))
+    height = max(420, round(_ROW_PX * places[-1] / gaps.min()) + 16)
+    title = {"expr": "'Train diagram: ' + lower(timetable)"}
+    return style.finished(
+        style.full_width(chart, height), title, JUNCTIONS * bool(rows.blank.any())
+    )
+
+
+def _inks(case: Case, key: RouteKey | None) -> list[tuple[str, Spec, list[Spec]]]:
+    """For each way to colour the lines: its layer's name, its channel, and its switch's filter."""
+    problem = case.problem
     load = field(
         "load:Q",
         title=f"People on board ({problem.vehicle.free:,.0f} seats, "
@@ -44,46 +111,31 @@ def train_diagram(case: Case, timetable: str = "after") -> Spec:
         scale={"domain": np.linspace(0, problem.capacity, len(_LOADS)).tolist(), "range": _LOADS},
         legend={"gradientLength": 320, "gradientThickness": 10},
     )
-    base = {
-        "x": style.clock_x(case.span_s),
-        "x2": field("end"),
-        "y": field("y:Q", scale=y_scale, axis=style.station_axis(places)),
-        "color": load,
-    }
-    # Lines thicken as there is room, which also makes them easier to point at.
-    day_ms, trips = 1000 * (case.span_s[1] - case.span_s[0]), max(map(len, case.timetables))
-    magnified = f"(isValid(zoom.start) ? {day_ms} / span(zoom.start) : 1)"
-    width = {"expr": f"clamp(sqrt({magnified} * {500 / trips:.3f}), 1, 3.5)"}
-    look = {"strokeWidth": width, "aria": False}
-    back = calculated(end="datum.start - 1000 * datum.dwell_s")
-    dwells = marks("rule", base, {"filter": "datum.dwell_s > 0"}, *back, **look)
-    moving = base | {"y2": field("y2"), "tooltip": _hover("On board")}
-    if len(problem.fixed) or len(problem.others):
-        key = {"symbolType": "stroke", "symbolSize": 700, "symbolStrokeColor": style.INK}
-        dashes = [[1, 0], [1, 0], [7, 6], [0.5, 5]]
-        moving["strokeDash"] = _by_kind(case, dashes, key, listed=KINDS[2:])
-    zoom = {
-        "type": "interval",
-        "encodings": ["x"],
-        "zoom": "wheel![event.ctrlKey || event.metaKey]",
-    }
-    runs = marks("rule", moving, *_NAMED, strokeCap="round", **look) | {"name": "runs"}
-    steps = [
-        {"filter": f"{pick(SIDES, 'side')} == timetable"},
-        {"filter": f"direction == 'Both' || {pick(style.WAYS, 'direction')} == direction"},
-        *style.TIMED,
-        *calculated(y=f"{places}[datum.origin]", y2=f"{places}[datum.destination]"),
+    if key is None:
+        return [("runs", {"color": load}, [])]
+    running = [np.unique(each).tolist() for each in key.of_trip]
+    route = field(
+        "route:N",
+        title=None,
+        scale={"domain": list(range(len(key.labels))), "range": key.inks},
+        legend={
+            "labelExpr": "routes[datum.value]",
+            "symbolType": "stroke",
+            "symbolStrokeWidth": 3,
+            "symbolDash": [1, 0],
+            "values": {"expr": f"{running}[indexof({list(SIDES)}, timetable)]"},
+            "columns": int(_KEY_PX // (style.label_px(key.labels) + _ENTRY_PX)),
+            "orient": "bottom",
+        },
+    )
+    on = [f"colour == '{name}'" for name in _COLOURS]
+    for channel, test in zip((route, load), on, strict=True):
+        parts = "title", "label", "symbol", "gradient"
+        channel["legend"] |= {f"{part}Opacity": {"expr": f"{test} ? 1 : 0"} for part in parts}
+    return [
+        ("runs", {"stroke": route}, [{"filter": on[0]}]),
+        ("loads", {"color": load}, [{"filter": on[1]}]),
     ]
-    chart = layered(style.table(_runs(case, 0), _runs(case, 1)), steps, dwells, runs)
-    chart["params"] = [
-        _switch("timetable", SIDES, shown),
-        _switch("direction", ("Both", *style.WAYS), "Both"),
-        style.texts("stations", line.stations),
-        {"name": "zoom", "select": zoom, "bind": "scales", "views": ["runs"]},
-    ]
-    height = max(420, round(_ROW_PX * places[-1] / gaps.min()) + 16)
-    title = {"expr": "'Train diagram: ' + lower(timetable)"}
-    return style.finished(style.full_width(chart, height), title)
 
 
 def _switch(name: str, options: tuple[str, ...], value: str) -> Spec:
@@ -91,10 +143,10 @@ def _switch(name: str, options: tuple[str, ...], value: str) -> Spec:
     return {"name": name, "value": value, "bind": radio}
 
 
-def _hover(load: str) -> list[Spec]:
+def _hover(load: str, named: list[Spec]) -> list[Spec]:
     return [
         field("train:Q", title="Train"),
-        *(field(f"{step['as']}:N") for step in _NAMED),
+        *(field(f"{step['as']}:N") for step in named),
         field("load:Q", title=load, format=",.0f"),
     ]
 
@@ -113,21 +165,26 @@ def _by_kind(case: Case, looks: list[object], legend: Spec, listed: tuple[str, .
     return field("Trip:N", scale={"domain": KINDS, "range": looks}, title=None, legend=legend)
 
 
-def _runs(case: Case, side: int) -> Columns:
-    """A row for each link of each trip. The fullest come last, so that they are drawn on top."""
+def _runs(case: Case, side: int, rows: Rows, key: RouteKey | None) -> Columns:
+    """A row for each link of each trip. The fullest come last, so that they are drawn on top.
+
+    Its origin and destination are rows of the chart.
+    """
     each, others = case.passages[side], len(case.breakdowns[side].others)
     columns = {
         "side": np.full(len(each.trip), side),
         "direction": each.direction,
         "train": np.append(case.vehicles[side], np.full(others, np.nan))[each.trip],
         "kind": _kinds(case, side)[each.trip],
-        "origin": each.origin,
-        "destination": each.destination,
+        "origin": rows.links[each.link, each.direction],
+        "destination": rows.links[each.link, 1 - each.direction],
         "start_s": each.leaves_s.round(),
         "end_s": each.arrives_s.round(),
         "dwell_s": each.dwell_s.round(),
         "load": each.load.round(),
     }
+    if key:
+        columns["route"] = key.of_trip[side][each.trip]
     order = np.argsort(each.load, kind="stable")
     return {name: column[order] for name, column in columns.items()}
 
@@ -155,7 +212,7 @@ def workings(case: Case) -> Spec:
             "x2": field("end"),
             "y": field("train:O", title="Train", axis={"values": labelled, "ticks": False}),
             "fill": field("Direction:N", scale=style.WAY_COLOURS, title=None),
-            "tooltip": _hover("Most on board"),
+            "tooltip": _hover("Most on board", _NAMED),
         }
         if mixed:
             outlines: list[object] = ["transparent", style.ORANGE, style.PINK, "transparent"]

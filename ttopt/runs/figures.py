@@ -13,7 +13,7 @@ import numpy as np
 from ttopt import __version__
 from ttopt.figures.breakdown import Breakdown, breakdown
 from ttopt.figures.loads import hourly_loads
-from ttopt.model.bands import Band, bands
+from ttopt.figures.series import banded
 from ttopt.model.clock import clock
 from ttopt.model.line import DIRECTIONS
 from ttopt.model.problem import Problem
@@ -50,14 +50,10 @@ def write_figures(folder: Path, result: "Result") -> None:
         np.savez(scratch, **arrays)
 
 
-def bands_of(problem: Problem, timetable: Timetable) -> list[Band]:
-    """A given timetable's gaps may waver by the tolerance, but gaps a step apart always differ."""
-    tolerance_s = min(problem.service.options.get("tolerance_s", 0), problem.service.step_s - 1)
-    return bands(problem.line, timetable, tolerance_s)
-
-
 def write_bands(path: Path, problem: Problem, timetable: Timetable) -> None:
-    found = bands_of(problem, timetable)
+    """With several routes or patterns, a row also says whose band it is, and where it is timed."""
+    rows = [(each, band) for each, bands in banded(problem, timetable) for band in bands]
+    found = [band for _, band in rows]
     columns: dict[str, Any] = {
         "direction": [DIRECTIONS[band.direction] for band in found],
         "start": [clock(band.start_s) for band in found],
@@ -65,6 +61,10 @@ def write_bands(path: Path, problem: Problem, timetable: Timetable) -> None:
         "headway_s": [round(band.headway_s, 3) for band in found],
         "gaps": [band.gaps for band in found],
     }
+    if not problem.has_full_trips:
+        columns["station"] = [problem.line.stations[each.station] for each, _ in rows]
+        if problem.service.routes:
+            columns["route"] = [each.route for each, _ in rows]
     write_table(path, columns)
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ttopt.figures.branches import branches
 from ttopt.figures.breakdown import Breakdown
-from ttopt.figures.losses import losses
+from ttopt.figures.losses import NOTICED_MIN, losses
+from ttopt.figures.series import banded
 from ttopt.figures.stress import stress
 from ttopt.figures.trains import trains_shown
 from ttopt.model.line import DIRECTIONS
 from ttopt.model.problem import Problem
-from ttopt.runs.figures import bands_of
 
 Summary = Mapping[str, Any]
 SCENARIOS = {
@@ -30,19 +31,78 @@ def findings(
     search, line = summary["settings"]["search"], problem.line
     timetables = after.timetable, before.timetable
     costs = stress(problem, timetables, search["objective"], search["days"], search["seed"])
-    said = bands_of(problem, after.timetable)
-    found = {
+    said = banded(problem, after.timetable)
+    found: dict[str, Any] = {
         "trains": trains_shown(problem, after.timetable),
         "baseline_trains": trains_shown(problem, before.timetable),
         "short_trips": int(after.timetable.is_short(line).sum()),
         "bands": {
-            name: [str(band) for band in said if band.direction == direction]
+            name: [
+                f"{band}  {each.route}".rstrip()
+                for each, bands in said
+                for band in bands
+                if each.direction == direction
+            ]
             for direction, name in enumerate(DIRECTIONS)
         },
         "stress": {name: {"cost": a, "baseline_cost": b} for name, (a, b) in costs.items()},
         "losses": losses(problem, before, after),
     }
+    if not problem.has_full_trips:
+        found["branches"] = branches(problem, before, after)
+        found["band_groups"] = [
+            {
+                "direction": DIRECTIONS[each.direction],
+                "route": each.route or None,
+                "station": line.stations[each.station],
+                "trips": len(each.times_s),
+                "bands": list(map(str, bands)),
+            }
+            for each, bands in said
+        ]
     return found | {"warnings": _warnings({**summary, **found})}
+
+
+def has_routes(summary: Summary) -> bool:
+    """Whether a run had routes or patterns in place of full-length trips."""
+    return "branches" in summary
+
+
+def band_title(group: Summary) -> str:
+    if group["route"]:
+        return f"{group['route']}, {group['direction']} from {group['station']}"
+    return f"{group['direction'].capitalize()}, all trips at {group['station']}"
+
+
+def outside_bands(summary: Summary) -> str:
+    """A sentence on the trips that no group of bands counts, if there are any."""
+    trips = summary["metrics"]["trips_up"] + summary["metrics"]["trips_down"]
+    more = trips - sum(group["trips"] for group in summary["band_groups"])
+    return f"timetable.csv has {more} more trip{'s' * (more > 1)}, with other ends." * bool(more)
+
+
+def branch_changes(summary: Summary) -> list[str]:
+    """The branch or section whose riders gain the most, and the one whose riders lose the most."""
+
+    def more_min(row: Summary) -> float:
+        return float(row["wait_min"] - row["baseline_wait_min"])
+
+    def said(row: Summary, verb: str) -> str:
+        was, now = row["baseline_trains"], row["trains"]
+        trains = f"the same {now} trains" if was == now else f"{now} trains instead of {was}"
+        return (
+            f"{row['from']} to {row['to']} {verb} the most: its {row['passengers']:,.0f} riders "
+            f"wait {row['wait_min']:.1f} min instead of {row['baseline_wait_min']:.1f}, "
+            f"with {trains}."
+        )
+
+    if not (ridden := [row for row in summary.get("branches", ()) if row["passengers"] >= 0.5]):
+        return []
+    best, worst = min(ridden, key=more_min), max(ridden, key=more_min)
+    found = [said(best, "gains")] * (more_min(best) <= -NOTICED_MIN)
+    if more_min(worst) >= NOTICED_MIN:
+        return [*found, said(worst, "loses")]
+    return [*found, "On no part of the line is the day’s mean wait noticeably longer."]
 
 
 def gain(costs: Summary) -> float:
@@ -113,6 +173,17 @@ def remedy(summary: Summary) -> str:
     if key == "service.period":
         keys = ", ".join(f"{name} = {value!r}" for name, value in value.items()).replace("'", '"')
         return f"To limit it, add a [[service.period]] with {keys}."
+    if key == "service.route":
+        return (
+            f"To limit it, set max_headway_s = {value['max_headway_s']} in the [[service.route]] "
+            f'"{value["name"]}". That holds in all of the route’s hours, both ways.'
+        )
+    if key == "service.stretches":
+        return (
+            f"To limit it, lower max_headway_s to {value['max_headway_s']} in the rows of "
+            f'stretches.csv from "{value["from"]}" to "{value["to"]}" that cover '
+            f"{value['start']}–{value['end']}."
+        )
     if value is not None:
         return f"To limit it, set {key} = {value}."
     return (

@@ -30,7 +30,8 @@ def compare_loads(path: Path, problem: Problem, part: Breakdown) -> dict[str, An
     table = table.take(~table.is_empty("passengers"))  # not counted
     origin, destination = (station_indices(table, end, line) for end in ("from", "to"))
     apart = "is not next to the row's first station. Give a row for each link."
-    table.refuse(np.abs(destination - origin) != 1, "to", apart)
+    linked = (line.towards[origin, destination] == destination) & (origin != destination)
+    table.refuse(~linked, "to", apart)
     counted = table.numbers("passengers", minimum=0)
     table.refuse(counted > limits.MAX_PASSENGERS, "passengers", "is too large. Check the cell.")
     if not counted.sum():

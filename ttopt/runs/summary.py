@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ttopt.model.problem import Problem
 from ttopt.problems.problem_copy import resolved_settings
 from ttopt.runs.figures import breakdowns_of
-from ttopt.runs.findings import findings
+from ttopt.runs.findings import findings, has_routes
 from ttopt.simulate.metrics import Evaluation
 
 if TYPE_CHECKING:
@@ -72,18 +72,23 @@ def proof(summary: Mapping[str, Any]) -> str:
     service = summary["settings"]["problem"]["service"]
     turns, broken = "turn_stations" in service, {v["rule"] for v in summary["baseline_violations"]}
     on_step = service.get("tolerance_s") or "step" in broken
+    routes = has_routes(summary)
+    kind = "" if routes else f" of {'full or short' if turns else 'full-length'} trips"
     text = (
-        f"No timetable {'of full or short' if turns else 'of full-length'} trips"
+        f"No timetable{kind}"
         f"{' on the step' if on_step else ''} that keeps the rules costs less than "
         f"{summary['lower_bound']:,.0f} {unit}: the gap is {summary['gap']:.2%}."
     )
-    if turns and not summary["optimal"]:
+    if (turns or routes) and not summary["optimal"]:
         text += (
-            " With short trips this bound is weak, so far less than the gap may be left to gain."
+            f" With {'several kinds of trip' if routes else 'short trips'} this bound is weak, "
+            "so far less than the gap may be left to gain."
         )
     if details.get("kept_baseline"):
         kept = "The search found nothing better than the baseline, and returned it."
         return f"{kept} {text}" if summary["lower_bound"] else kept
+    if summary["cost"] and not summary["lower_bound"]:
+        return "This is the best timetable found. No bound says how much is left to gain."
     if summary["optimal"]:
         return f"Proven optimal, up to the error of integrating by the minute. {text}"
     if details.get("must_overflow"):
@@ -120,9 +125,10 @@ def caveats(summary: Mapping[str, Any]) -> list[str]:
     before, after, found = summary["baseline"], summary["metrics"], []
     trips = [f"{m['trips_up']} up and {m['trips_down']} down" for m in (before, after)]
     short = summary["baseline_short_trips"], summary.get("short_trips", 0)
-    if any(short):
+    if any(short) or has_routes(summary):
+        why = f"Some trips are short ({short[0]} before, {short[1]} after)"
         found.append(
-            f"Some trips are short ({short[0]} before, {short[1]} after), so train-hours compare "
+            f"{'Trips differ in length' if has_routes(summary) else why}, so train-hours compare "
             f"better than trips: {summary['baseline_train_hours']:,.1f} before, and "
             f"{summary['train_hours']:,.1f} after."
         )
