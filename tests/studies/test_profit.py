@@ -28,6 +28,6 @@ def test_a_short_trip_counts_by_its_time_on_the_line(tiny):
     problem = load(tiny)
     up, down = problem.line.routes
     short = Timetable(*(np.array([value]) for value in (0, 28_800.0, 0, 1)))
-    assert round_trips(problem.line, problem.baseline) == 3
+    assert round_trips(problem, problem.baseline) == 3
     share = up.run_s[0] / (up.trip_s + down.trip_s)
-    assert round_trips(problem.line, short) == pytest.approx(share, abs=1e-6)
+    assert round_trips(problem, short) == pytest.approx(share, abs=1e-6)

@@ -46,12 +46,15 @@ def compare(
     study = run_points("compare", points, venue)
     runs = sorted(study.runs.values(), key=lambda run: methods.index(run["method"]))
     bound = max(run["lower_bound"] for run in runs)
+    aim, words = bound, "the highest lower bound that any run proved"
+    if not bound and (best := min(run["cost"] for run in runs)):
+        aim, words = best, "the best timetable of any run, as none proved a lower bound"
     notes += [
         f"Each run has at most {settings.time_limit:g} s, and ends sooner if its method is done.",
-        "Gaps here are to the highest lower bound that any run proved.",
+        f"Gaps here are to {words}.",
         *(f"{name} did not run: {reason}" for name, reason in study.failures.items()),
     ]
-    shared = [run | {"lower_bound": bound, "gap": _gap(run["cost"], bound)} for run in runs]
+    shared = [run | {"lower_bound": bound, "gap": _gap(run["cost"], aim)} for run in runs]
     rows = [{"method": run["method"], "seed": run["seed"], **run_row(run)} for run in shared]
     write_rows(study.folder / "compare.csv", rows)
     ran = dict.fromkeys(run["method"] for run in runs)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ttopt.errors import InputError
-from ttopt.model.line import Line
+from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
 
 WORKING_DAY_KJ = 8 * 500  # eight hours of moderate labour
@@ -15,7 +15,7 @@ class Prices:
 
     wage: float = 200.0  # for a day's work
     commuter_share: float = 0.5
-    trip_cost: float = 50_000.0  # of a full trip each way
+    trip_cost: float = 50_000.0  # of a trip each way: a full one, or on the first route
 
     def __post_init__(self) -> None:
         if not 0 <= self.commuter_share <= 1:
@@ -37,7 +37,7 @@ class Prices:
         }
 
 
-def round_trips(line: Line, timetable: Timetable) -> float:
-    """A timetable's time on the line, in full trips each way. A short trip counts in part."""
-    total_s = float((timetable.arrival_s(line) - timetable.departure_s).sum())
-    return round(total_s / sum(route.trip_s for route in line.routes), 6)
+def round_trips(problem: Problem, timetable: Timetable) -> float:
+    """A timetable's time on the line, in the unit of `max_trips`. A short trip counts in part."""
+    total_s = float((timetable.arrival_s(problem.line) - timetable.departure_s).sum())
+    return round(total_s / problem.pair_s, 6)

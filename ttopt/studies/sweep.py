@@ -11,6 +11,7 @@ from typing import Any
 
 from ttopt.errors import InputError
 from ttopt.problems.problem_file import load, load_timetable, parse_value
+from ttopt.runs.findings import has_routes
 from ttopt.search.settings import SearchSettings
 from ttopt.simulate.metrics import evaluate
 from ttopt.studies import turnbacks
@@ -93,14 +94,14 @@ def sweep(
         groups[name] = known.index(conditions)
 
     study = run_points("sweep", points, venue)
-    pair_s = {p.name: sum(route.trip_s for route in p.problem.line.routes) for p in points}
+    problems = {point.name: point.problem for point in points}
     runs = []
     for name, run in study.runs.items():
         before, after = references[groups[name]], run["metrics"]
         saved_kj = before["metrics"]["energy_kj"] - after["energy_kj"]
         trips = (
-            run["train_hours"] * 3600 / pair_s[name]
-            if run.get("short_trips")
+            run["train_hours"] * 3600 / problems[name].pair_s
+            if run.get("short_trips") or problems[name].service.offered
             else after["trips_up"]
         )
         account = prices.account(saved_kj, trips - before["trips"])
@@ -170,7 +171,7 @@ def _reference(path: Path | None, fixed: Values, texts: Values) -> Summary:
     problem = load(path, fixed | kept)
     return {
         "given_baseline": problem.given_baseline is not None,
-        "trips": round_trips(problem.line, problem.baseline),
+        "trips": round_trips(problem, problem.baseline),
         "metrics": dict(evaluate(problem, problem.baseline).metrics),
     }
 
@@ -187,12 +188,16 @@ def _most_profitable(runs: Sequence[Summary]) -> Summary | None:
 def _notes(groups: Sequence[Summary], runs: Sequence[Summary], prices: Prices) -> list[str]:
     first = groups[0]
     against = "the problem's baseline" if first["given_baseline"] else "evenly spaced trips"
-    trips = f" ({first['trips']:.5g} each way)" * all(g["trips"] == first["trips"] for g in groups)
+    routes = any(map(has_routes, runs))  # then `trips` is a running time, and no count
+    alike = not routes and all(group["trips"] == first["trips"] for group in groups)
+    trips = f" ({first['trips']:.5g} each way)" * alike
     notes = [
         f"Social profit is for one day, against {against}{trips}, at a wage of {prices.wage:,.10g} "
         f"a day, a commuter share of {prices.commuter_share:g} and {prices.trip_cost:,.10g} a "
         "round trip. It puts no price on trains."
     ]
+    if routes:
+        notes[0] += " Trips are priced by their time, in round trips of the first route or pattern."
     if len(groups) > 1:
         notes.append(
             f"Profit is compared only between points with the same {', '.join(first['values'])}: "

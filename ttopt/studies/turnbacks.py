@@ -24,7 +24,10 @@ def candidates(
     stations, service = problem.line.stations, problem.service
     today = [stations[here] for here in service.turn_stations]
     if list(names) == ["all"] and "all" not in stations:
-        names = [name for name in stations[1:-1] if name not in today]
+        inner = (
+            name for name, end in zip(stations, problem.line.terminals, strict=True) if not end
+        )
+        names = [name for name in inner if name not in today]
     values = [_text(today)]
     for name in names:
         more = load(path, {**overrides, KEY: _text([*today, name])}).service.turn_stations
