@@ -181,3 +181,20 @@ def depot_start():
         *((t, "06:00:00", "23:00:00", 600) for t in ("t0", "t1")),
     ]
     return feed
+
+
+FORK = [*UP[:3], "Fir", "Gale"]
+
+
+def two_routes():
+    """Routes M and X share the trunk as far as Cedar. X is slower, and more so in the peak."""
+    feed = Feed().both(every(10))
+    feed.routes["X"] = ("X", 1)
+    for t in every(10):
+        feed.both([t + 270], FORK, run=480 if 7 * H <= t < 9 * H else 460, route="X")
+    return feed
+
+
+def train_that_divides():
+    """One train parts at Cedar, and joins there on its way back. Each portion is a trip."""
+    return Feed().both(every(30)).both(every(30), FORK)

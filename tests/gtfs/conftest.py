@@ -74,9 +74,9 @@ def read():
 def invented(tmp_path):
     """Write one of `feeds` as the folder `invented`, and import it."""
 
-    def make(feed, **choice):
+    def make(feed, routes=("M",), **choice):
         shutil.rmtree(folder := tmp_path / "invented", ignore_errors=True)
-        return import_line(feed.write(folder), ["M"], dt.date.fromisoformat(DATE), **choice)
+        return import_line(feed.write(folder), routes, dt.date.fromisoformat(DATE), **choice)
 
     return make
 

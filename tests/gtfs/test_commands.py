@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import feeds
 import pytest
 
 from ttopt.errors import InputError
@@ -95,6 +96,20 @@ def test_a_one_way_route_is_given_the_route_that_runs_back(cli, feed, shuttle):
     trips = "".join(f"{route},S,t{n}\n" for n, route in enumerate("RRRQQQ", 1))
     path = feed(*shuttle, routes=routes, trips="route_id,service_id,trip_id\n" + trips)
     assert suggested(cli, path, *CHOICE)["trips"] == 6
+
+
+def test_the_five_routes_of_path_are_given_the_three_that_make_a_tree(cli, data):
+    routes = [f"--route={route}" for route in (859, 860, 861, 862, 1024)]
+    found = suggested(cli, data / "inputs" / "gtfs-path.zip", *routes, "--date", "2014-08-13")
+    assert (found["stations"], found["trips"]) == (13, 796)
+
+
+def test_a_tree_is_summed_up_with_all_its_terminals(cli, tmp_path):
+    command = ("import", "gtfs", feeds.two_routes().write(tmp_path / "feed"), "--date", feeds.DATE)
+    command += ("--route", "M", "--route", "X")
+    found = cli(*command, "--json").json()
+    assert (found["terminals"], found["turnarounds_s"]) == (["Alder", "Elm", "Gale"], [180] * 3)
+    assert "7 stations, up from Alder to Elm and Gale." in cli(*command).out
 
 
 def test_los_angeles_801_is_given_a_section_that_works(cli, data):

@@ -159,7 +159,7 @@ def test_a_new_short_trip_shows_where_it_ends(feed, shuttle, read, as_problem, o
     assert [row["trip_headsign"] for row in rows(out, "trips.txt")[-2:]] == ["B", "Airport"]
     assert [run[1] for run in runs(out, DAY)] == [("A", "B"), ("B", "A"), ("A", "C")]
     export_feed(out, problem, short, Details())
-    assert [row["trip_headsign"] for row in rows(out, "trips.txt")] == ["B", "A"]
+    assert [row["trip_headsign"] for row in rows(out, "trips.txt")] == ["B", "Airport"]
 
 
 @pytest.mark.filterwarnings("ignore:.*cut to the part")

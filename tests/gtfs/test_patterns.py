@@ -1,6 +1,10 @@
+import re
+import shlex
+
 import pytest
 
 from ttopt.errors import InputError
+from ttopt.rules.check import violations
 
 pytestmark = pytest.mark.filterwarnings("ignore:Few trips")
 
@@ -51,10 +55,9 @@ def test_a_route_that_runs_one_way_is_called_so(feed, read):
         read(feed(*trips("ABCD", "CBA")))
 
 
-def test_a_branch_is_named_and_either_it_or_the_trunk_can_be_chosen(feed, read):
+def test_a_branch_is_taken_unless_one_pattern_or_the_trunk_is_chosen(feed, read):
     path = feed(*trips("ABCD", "DCBA", "ABCD", "ABCE", "ECBA"))
-    with pytest.raises(InputError, match="A – E: 4 stations, 2 trips; a branch from C to E"):
-        read(path)
+    assert ends(read(path)) == ends(read(path, pattern=[1, 2])) == ["AD", "DA", "AD", "AE", "EA"]
     with pytest.warns(UserWarning, match=r"3 trips, such as .* cut to the part"):
         assert ends(read(path, pattern=2)) == ["AC", "CA", "AC", "AE", "EA"]
     with pytest.warns(UserWarning, match="5 trips, such as .* cut to the part"):
@@ -78,6 +81,75 @@ def test_one_stray_trip_among_many_is_cut_with_a_warning(feed, read):
     with pytest.warns(UserWarning, match='1 trip, such as "t61": cut to the part'):
         imported = read(feed(*trips(*["ABCD", "DCBA"] * 30, "ABCX")))
     assert ends(imported)[-1] == "AC"
+
+
+def test_a_lone_depot_trip_is_cut_however_few_the_trips(feed, read):
+    with pytest.warns(UserWarning, match='1 trip, such as "t11": cut to the part'):
+        imported = read(feed(*trips(*["ABCD", "DCBA"] * 5, "XBCD")))
+    assert (ends(imported)[-1], imported.problem.line.branched) == ("BD", ())
+
+
+def both_ways(*patterns):
+    return [way for pattern in patterns for way in (pattern, pattern[::-1])]
+
+
+@pytest.mark.parametrize(
+    ("patterns", "stretches"),
+    [
+        (["ABC", "CDE"], ["ABCDE"]),
+        (["CBA", "CDE"], ["EDCBA"]),
+        (["ABCD", "BCDE"], ["ABCDE"]),
+        (["ABCE", "ABCD", "ABCD"], ["ABCD", "CE"]),
+        (["ACDE", "FDCB"], ["ACDE", "DF", "BC"]),
+        (["ABCD", "BX"], ["ABCD", "BX"]),
+        (["ABC", "DBE"], ["ABC", "DBE"]),
+    ],
+)
+def test_patterns_along_a_tree_are_all_kept(feed, read, as_problem, patterns, stretches):
+    imported = read(feed(*trips(*both_ways(*patterns))))
+    line = imported.problem.line
+    assert ["".join(line.stations[here] for here in each) for each in line.stretches] == stretches
+    assert bool(line.branched) == (len(stretches) > 1)
+    assert ends(imported) == [way[0] + way[-1] for way in both_ways(*patterns)]
+    problem = as_problem(imported)
+    assert problem.line == line
+    assert violations(problem, problem.baseline) == []
+
+
+def test_routes_that_disagree_on_direction_follow_the_majority(feed, read):
+    ids = "".join(f"R,S,t{n},{way}\n" for n, way in enumerate("101001", 1))
+    path = feed(
+        *trips(*both_ways("ABC", "ABC", "ABD")),
+        trips="route_id,service_id,trip_id,direction_id\n" + ids,
+    )
+    assert read(path).problem.baseline.direction.tolist() == [1, 0, 1, 0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("patterns", "cause", "kept"),
+    [
+        (both_ways("ABCDA"), "Pattern 1 is a ring", (4, 2)),
+        (both_ways("ABCDEC"), "Pattern 1 is a ring", (5, 2)),
+        (["ABCBA", "ABCBA"], 'Pattern 1 reverses at "C"', (3, 4)),
+        (both_ways("ABCDE", "ABCX", "ABDE"), "Pattern 3 is an express", (6, 8)),
+        (both_ways("AXB", "BXC", "CXA"), 'Pattern 3 makes a triangle at "X"', (4, 8)),
+        (both_ways("ABCD", "DEFA"), "Pattern 2 closes a ring", (4, 2)),
+        (both_ways("ABC", "XY"), "Pattern 2 is not joined", (3, 2)),
+        (["ABCD", "DEBA", *both_ways("ABXY")], "Pattern 3 is part of a one-way loop", (4, 4)),
+    ],
+)
+def test_what_is_no_tree_is_named_with_a_command_that_works(cli, feed, patterns, cause, kept):
+    path = feed(*trips(*patterns))
+    refusal = cli("import", "gtfs", path, "--route", "R", "--date", "2025-01-08")
+    assert refusal.status == 2
+    assert re.search(cause, refusal.err)
+    found = cli(*shlex.split(refusal.err.splitlines()[-1])[1:], "--json").json()
+    assert (found["stations"], found["trips"]) == kept
+
+
+def test_chosen_patterns_must_make_a_tree(feed, read):
+    with pytest.raises(InputError, match="Pattern 2 is an express, which skips C"):
+        read(feed(*trips(*both_ways("ABCD", "ABD"))), pattern=[1, 2])
 
 
 @pytest.mark.parametrize(

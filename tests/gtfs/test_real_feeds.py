@@ -13,6 +13,9 @@ from ttopt.rules.check import violations
 NEW_YORK = ("gtfs-new-york.zip", ["1"], dt.date(2024, 12, 18))
 SAO_PAULO = ("gtfs-sao-paulo.zip", [unicodedata.normalize("NFD", "METRÔ L1")], dt.date(2019, 10, 2))
 BART = ("gtfs-bart-2023.zip", ["1", "2"], dt.date(2023, 4, 5))
+BILBAO = ("gtfs-bilbao.zip", ["MB"], dt.date(2022, 10, 26))
+PATH = ("gtfs-path.zip", ["859", "861"], dt.date(2014, 8, 13))
+MADRID = ("gtfs-madrid.zip", ["4__7___"], dt.date(2025, 7, 16))
 
 
 def trips(timetable):
@@ -32,6 +35,9 @@ def table(path):
         (NEW_YORK, {"stations": 38, "trips": 462, "full_length": 431}),
         (SAO_PAULO, {"stations": 23, "trips_up": 710, "trips_down": 710, "max_trips": 710}),
         (BART, {"stations": 28, "trips_up": 71, "trips_down": 71}),
+        (BILBAO, {"stations": 42, "trips": 626, "up_to": ["Plentzia", "Kabiezes"]}),
+        (PATH, {"stations": 9, "trips": 512}),
+        (MADRID, {"stations": 31, "trips": 698, "full_length": 0}),
     ],
 )
 def test_a_real_route_keeps_its_rules_and_survives_export(

@@ -21,7 +21,7 @@ from ttopt.gtfs.stops import station_names, with_plain_degrees
 from ttopt.gtfs.trip import Trip, counted
 from ttopt.tables import limits
 
-TRIP_COLUMNS = ("route_id", "service_id", "direction_id", "block_id")
+TRIP_COLUMNS = ("route_id", "service_id", "direction_id", "block_id", "trip_headsign")
 STAY_ABOARD_S = 180  # a train that stands longer before it goes on starts a new trip
 
 
@@ -97,9 +97,8 @@ def trips_of(
         made = calls(stop_times.get(trip_id, []), stations)
         if len(made) < 2:
             continue
-        trip = Trip(
-            trip_id, row["route_id"], row.get("direction_id", ""), row.get("block_id", ""), made
-        )
+        direction_id, block_id, headsign = (row.get(key, "") for key in TRIP_COLUMNS[2:])
+        trip = Trip(trip_id, row["route_id"], direction_id, block_id, made, headsign)
         first_s = stop_times[trip_id][0].departure_s  # also where nobody boards there
         runs += [
             ([trip.later(start_s - first_s) for start_s in period], period.step)

@@ -15,6 +15,7 @@ from ttopt.gtfs.calendar import WEEKDAYS
 from ttopt.gtfs.feed import Record, records, rows_with
 from ttopt.gtfs.source import Source, read_source
 from ttopt.gtfs.stops import with_plain_degrees
+from ttopt.gtfs.workings import route_workings
 from ttopt.model.problem import Problem
 from ttopt.tables import read_table
 
@@ -43,8 +44,8 @@ class Details:
 def completed(problem: Problem, details: Details) -> Source:
     """The line's source with the details filled in. An InputError names all that is missing."""
     stations = problem.line.stations
-    source = _blank(stations) if problem.gtfs is None else _imported(problem.gtfs, stations)
-    used = {stop_id for name in stations for stop_id in source.platforms[name]}
+    source = _blank(problem) if problem.gtfs is None else _imported(problem.gtfs, stations)
+    used = {stop_id for name in stations for stop_id in source.stop_ids(name)}
     used |= {source.stops[stop_id].get("parent_station", stop_id) for stop_id in used}
     source.stops = {key: with_plain_degrees(x) for key, x in source.stops.items() if key in used}
     source.date = details.date or source.date
@@ -57,7 +58,7 @@ def completed(problem: Problem, details: Details) -> Source:
             route["route_long_name"] = name
     if details.coordinates:
         for name, place in _coordinates(details.coordinates, stations).items():
-            for stop_id in source.platforms[name]:
+            for stop_id in source.stop_ids(name):
                 source.stops[stop_id] |= place
                 source.stops[source.stops[stop_id].get("parent_station", stop_id)] |= place
     if missing := list(_missing(source)):
@@ -111,16 +112,23 @@ def _imported(content: Mapping[str, Any], stations: tuple[str, ...]) -> Source:
     return source
 
 
-def _blank(stations: tuple[str, ...]) -> Source:
-    """A line that came from no feed: a station's id is its place along the line."""
-    ids = {name: str(number) for number, name in enumerate(stations, 1)}
+def _blank(problem: Problem) -> Source:
+    """A line that came from no feed: a station's id is its place in the line, as a route's is."""
+    ids = {name: str(number) for number, name in enumerate(problem.line.stations, 1)}
+    names = dict.fromkeys(route.route for route in problem.service.routes)
+    route_ids = {name: str(number) for number, name in enumerate(names, 1)}
+    named = {key: {"route_short_name": _one_line(name)} for name, key in route_ids.items()}
+    platforms = {name: (key, key) for name, key in ids.items()}
     return Source(
         date=None,
         agencies=[{"agency_id": "1"}],
-        routes={"1": {"route_id": "1", "agency_id": "1"}},
+        routes={
+            key: {"route_id": key, "agency_id": "1"} | named.get(key, {}) for key in named or ["1"]
+        },
         route_ids=("1", "1"),
         stops={key: {"stop_id": key, "stop_name": _one_line(name)} for name, key in ids.items()},
-        platforms={name: (key, key) for name, key in ids.items()},
+        platforms=platforms,
+        workings=route_workings(problem.line, problem.service.routes, route_ids, platforms),
     )
 
 

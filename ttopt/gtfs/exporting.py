@@ -14,6 +14,7 @@ from ttopt.gtfs.feed import Record
 from ttopt.gtfs.rewriting import new_archive
 from ttopt.gtfs.source import Source
 from ttopt.gtfs.stops import sign_name
+from ttopt.gtfs.workings import workings_of
 from ttopt.model.clock import clock
 from ttopt.model.fleet import vehicles
 from ttopt.model.line import DIRECTIONS, Line
@@ -55,10 +56,11 @@ def export_feed(
     calendar = calendar_row(source.date, details)
     names = Names(source.route_ids[0], f"ttopt-{calendar['start_date']}")
     trips, stop_times = _trips(problem.line, problem.completed(timetable), source, names)
+    used = {trip["route_id"] for trip in trips}
     files = {
         "agency.txt": source.agencies,
         "stops.txt": list(source.stops.values()),
-        "routes.txt": [row for key, row in source.routes.items() if key in source.route_ids],
+        "routes.txt": [row for key, row in source.routes.items() if key in used],
         "calendar.txt": [{"service_id": names.service_id} | calendar],
         "trips.txt": trips,
         "stop_times.txt": stop_times,
@@ -86,12 +88,13 @@ def _trips(
 ) -> tuple[list[Record], list[Record]]:
     """The rows of trips.txt and stop_times.txt."""
     blocks, (arrival_s, departure_s) = names.blocks(line, timetable), timetable.calls_s(line)
-    trips, stop_times = [], []
+    trips, stop_times, workings = [], [], list(workings_of(line, timetable, source))
     for index, trip_id in names.trips(timetable).items():
-        direction = timetable.direction[index]
+        direction, working = timetable.direction[index], workings[index]
         order = line.routes[direction].stations
         for sequence, here in enumerate(order[np.isfinite(arrival_s[index, order])], 1):
-            stop_id = source.platforms[line.stations[here]][direction]
+            usual = source.platforms[line.stations[here]][direction]
+            stop_id = working.instead.get(usual, usual)
             stop_times.append(
                 {
                     "trip_id": trip_id,
@@ -104,11 +107,12 @@ def _trips(
             )
         trips.append(
             {
-                "route_id": source.route_ids[direction],
+                "route_id": working.route_id,
                 "service_id": names.service_id,
                 "trip_id": trip_id,
-                "trip_headsign": sign_name(source.stops, stop_id, line.stations[here]),
-                "direction_id": str(direction),
+                "trip_headsign": working.headsign
+                or sign_name(source.stops, stop_id, line.stations[here]),
+                "direction_id": working.direction_id,
                 "block_id": blocks[index],
             }
         )

@@ -11,16 +11,16 @@ from typing import Any
 from ttopt.errors import InputError
 from ttopt.gtfs.day import Day, read_day
 from ttopt.gtfs.feed import Feed, open_feed, records
-from ttopt.gtfs.layout import parts_on, warn_of_cuts
 from ttopt.gtfs.operated import Operated, operated
 from ttopt.gtfs.others import read_others
-from ttopt.gtfs.patterns import choose_line
+from ttopt.gtfs.patterns import choose_line, parts_on, warn_of_cuts
 from ttopt.gtfs.problem_text import problem_text
 from ttopt.gtfs.routes import route_label
 from ttopt.gtfs.service_limits import service_limits, turn_stations
 from ttopt.gtfs.source import AGENCY_COLUMNS, Source
 from ttopt.gtfs.suggestion import suggestion
 from ttopt.gtfs.twins import merged_portions
+from ttopt.gtfs.workings import published_workings
 from ttopt.model.line import DOWN, UP
 from ttopt.model.problem import Problem
 from ttopt.problems.run_times import write_run_times
@@ -66,12 +66,16 @@ class ImportedLine:
 
     def summary(self) -> dict[str, Any]:
         line, service, trips = self.problem.line, self.problem.service, self.problem.baseline
-        layovers_s, terminals = dict(line.turnaround_at_s), (0, len(line.stations) - 1)
+        lows, highs = map(set, zip(*line.links, strict=True))
+        starts, ends = sorted(lows - highs), sorted(highs - lows)
+        layovers_s, terminals = dict(line.turnaround_at_s), starts + ends
         shown_s = [layovers_s[here] for here in terminals if here in layovers_s]
         return {
             "name": self.problem.name,
             "stations": len(line.stations),
             "terminals": [line.stations[here] for here in terminals],
+            "up_from": [line.stations[here] for here in starts],
+            "up_to": [line.stations[here] for here in ends],
             "trips": len(trips),
             "trips_up": len(trips.up_s),
             "trips_down": len(trips.down_s),
@@ -132,10 +136,11 @@ def _source(feed: Feed, day: Day, service: Operated) -> Source:
         uses = Counter((call.station, call.stop_id) for trip in way for call in trip.calls)
         stop_ids.append(dict(pair for pair, _ in reversed(uses.most_common())))
     platforms = {name: (stop_ids[UP][name], stop_ids[DOWN][name]) for name in service.line.stations}
+    workings = published_workings(service, platforms, day.stops)
     kept = [
         key
-        for pair in platforms.values()
-        for stop_id in pair
+        for group in (*platforms.values(), *(working.instead.values() for working in workings))
+        for stop_id in group
         for key in (day.stops[stop_id].get("parent_station"), stop_id)
         if key
     ]
@@ -151,4 +156,5 @@ def _source(feed: Feed, day: Day, service: Operated) -> Source:
         route_ids=(route_ids[UP], route_ids[DOWN]),
         stops={key: day.stops[key] for key in kept},
         platforms=platforms,
+        workings=workings,
     )

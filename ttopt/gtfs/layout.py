@@ -1,14 +1,11 @@
-"""A line's stations and links by name, and the parts of trips that run along them."""
+"""A line's stations and links by name."""
 
-import warnings
-from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Self
 
-from ttopt.gtfs.trip import Trip, counted
 from ttopt.model import tree
 
 Stations = tuple[str, ...]
@@ -59,38 +56,6 @@ class Layout:
         """Whether a pattern is one trip along the line; or is so `inside`, whatever lies beyond."""
         own = [index for index, here in enumerate(calls) if not inside or here in self.stations]
         return len(own) < 2 or self.stretches(calls) == [list(range(own[0], own[-1] + 1))]
-
-
-def hops(calls: Stations, stations: Collection[str]) -> Iterable[Link]:
-    """From each call at one of these stations to the next."""
-    return pairwise(here for here in calls if here in stations)
-
-
-def parts_on(trips: Sequence[Trip], line: Layout | Stations) -> list[Trip]:
-    """The parts of the trips that run along the line."""
-    layout = line if isinstance(line, Layout) else Layout.row(line)
-    parts = {calls: layout.stretches(calls) for calls in {trip.stations for trip in trips}}
-    return [trip.part(indices) for trip in trips for indices in parts[trip.stations]]
-
-
-def warn_of_cuts(trips: Sequence[Trip], line: Layout) -> None:
-    changes = {calls: _change(calls, line) for calls in {trip.stations for trip in trips}}
-    for change, count in Counter(changes[trip.stations] for trip in trips).items():
-        if change:
-            example = next(trip.trip_id for trip in trips if changes[trip.stations] == change)
-            warnings.warn(f'{counted(count)}, such as "{example}": {change}.', stacklevel=2)
-
-
-def _change(calls: Stations, line: Layout) -> str | None:
-    stretches = line.stretches(calls)
-    kept = sum(len(stretch) for stretch in stretches)
-    if not stretches:
-        return "left out, for not calling at two neighbouring stations of the line"
-    if len(stretches) > 1 or kept < len(set(calls) & set(line.stations)):
-        return "made into short trips, which end wherever a station is skipped or the train turns"
-    if stretches[0][-1] - stretches[0][0] >= kept:
-        return "kept without the extra calls between the line's stations"
-    return "cut to the part that is on the line" if kept < len(calls) else None
 
 
 def _busiest_way(uses: Mapping[Link, int]) -> Stations:

@@ -17,8 +17,10 @@ from ttopt.gtfs.day import TRIP_COLUMNS, Day, joined, read_day, trips_of
 from ttopt.gtfs.details import Details, calendar_row, imported_source
 from ttopt.gtfs.exporting import Names, figures
 from ttopt.gtfs.feed import Feed, Record, holds, open_feed, records, rows_with
-from ttopt.gtfs.layout import Stations, parts_on
+from ttopt.gtfs.layout import Layout
 from ttopt.gtfs.operated import as_timetable
+from ttopt.gtfs.patterns import parts_on
+from ttopt.gtfs.portions import with_portions
 from ttopt.gtfs.retiming import copies, part_at_turns, rows_of
 from ttopt.gtfs.rewriting import (
     Archive,
@@ -32,6 +34,7 @@ from ttopt.gtfs.source import Source
 from ttopt.gtfs.stop_times import read_stop_times
 from ttopt.gtfs.stops import at_stations
 from ttopt.gtfs.trip import counted
+from ttopt.gtfs.twins import trains_among
 from ttopt.model.arrays import Bools
 from ttopt.model.problem import Problem
 from ttopt.model.timetable import Timetable
@@ -70,11 +73,11 @@ def merge_feed(
     chosen = days_of(calendar_row(first, details))
     with open_feed(original, encoding, whole=True) as feed:
         day = _model_day(feed, source, chosen[0].item())
-        stations = _feeds_names(feed, day, source, problem)
+        layout = _feeds_layout(feed, day, source, problem)
         edits, names = _Edits(), Names(source.route_ids[0], _unused(feed, first))
         _add_service(feed, edits, names.service_id, chosen)
-        _take_out(feed, edits, day, stations, chosen, names.service_id)
-        new = _put_in(feed, edits, day, stations, problem, timetable, names)
+        _take_out(feed, edits, day, layout, chosen, names.service_id)
+        new = _put_in(feed, edits, day, layout, problem, timetable, names)
         replaced = len(edits.gone | edits.moved)
         with new_archive(path) as archive:
             for file in sorted({*feed.paths, *edits.added}):
@@ -96,9 +99,9 @@ def _model_day(feed: Feed, source: Source, first: dt.date) -> Day:
         return read_day(feed, routes, source.date if np.datetime64(source.date) in days else first)
 
 
-def _feeds_names(feed: Feed, day: Day, source: Source, problem: Problem) -> Stations:
-    """What the feed's trips call the line's stations, which the user may have renamed."""
-    names = []
+def _feeds_layout(feed: Feed, day: Day, source: Source, problem: Problem) -> Layout:
+    """The line by the feed's names for its stations, which the user may have renamed."""
+    names: list[str] = []
     for name in problem.line.stations:
         known = [day.stations[key] for key in source.platforms[name] if key in day.stations]
         if not known or known[0] in names:
@@ -108,7 +111,7 @@ def _feeds_names(feed: Feed, day: Day, source: Source, problem: Problem) -> Stat
                 "that the line was imported from, or import this one."
             )
         names.append(known[0])
-    return tuple(names)
+    return Layout(tuple(names), tuple((names[a], names[b]) for a, b in problem.line.links))
 
 
 def _unused(feed: Feed, first: dt.date) -> str:
@@ -125,7 +128,7 @@ def _add_service(feed: Feed, edits: _Edits, name: str, days: Days) -> None:
 
 
 def _take_out(
-    feed: Feed, edits: _Edits, day: Day, stations: Stations, chosen: Days, service_id: str
+    feed: Feed, edits: _Edits, day: Day, layout: Layout, chosen: Days, service_id: str
 ) -> None:
     """Take the chosen days from the line's trips. Other routes may share their services."""
     table = rows_with(feed.table("trips.txt"), "route_id", day.routes)
@@ -143,7 +146,7 @@ def _take_out(
         else trip
         for trip in trips_of(feed, rows, stop_times, {}, names)
     ]
-    parts, rests = parts_on(joined(rides), stations), set()
+    parts, rests = parts_on(joined(rides), layout), set()
     on_line = {trip_id for part in parts for trip_id in (part.trip_id, *part.continued_as)}
     for trip_id, row in dict(zip(table.text("trip_id"), as_records(table), strict=True)).items():
         name = rows[trip_id]["service_id"]
@@ -167,14 +170,16 @@ def _put_in(
     feed: Feed,
     edits: _Edits,
     day: Day,
-    stations: Stations,
+    layout: Layout,
     problem: Problem,
     timetable: Timetable,
     names: Names,
 ) -> list[Record]:
     """Add the timetable's trips, and return their rows of trips.txt."""
-    parts = parts_on(day.trips, stations)
-    published = as_timetable(parts, stations)
+    parts = parts_on(day.trips, layout)
+    once = trains_among(parts)
+    models = list(once.kept.values())
+    published = as_timetable(models, layout.stations)
     if len(published) != len(problem.baseline) or not published.among(problem.baseline).all():
         warnings.warn(
             f"The line's trips on {day.date} in {feed.name} are not the run's baseline. Check "
@@ -187,7 +192,9 @@ def _put_in(
     for chunk in feed.chunks("stop_times.txt"):
         table = rows_with(chunk, "trip_id", trips)
         stop_times |= zip(table.rows.tolist(), as_records(table), strict=True)
-    made = list(copies(problem.line, timetable, parts, stations))
+    made = with_portions(
+        list(copies(problem.line, timetable, models, layout.stations)), parts, once
+    )
     if beyond := sum(copy.leaves_the_line and not copy.published for copy in made):
         warnings.warn(
             f"{counted(beyond, 'new trip')} run on beyond the planned section, as the published "
@@ -196,13 +203,15 @@ def _put_in(
         )
     ids, blocks = names.trips(timetable), names.blocks(problem.line, timetable)
     runs = Counter(part.trip_id for part in day.trips)
-    new, trains = [], defaultdict(list)
+    new, trains, listed = [], defaultdict(list), Counter[int]()
     for copy in made:
-        for number, (trip, rows) in enumerate(rows_of(copy, day, trips, stop_times)):
-            trip_id, old_id = ids[copy.index] + f".{number + 1}" * bool(number), trip["trip_id"]
-            block_id = blocks[copy.index]
-            if copy.leaves_the_line:
-                block_id = f"{ids[copy.index]}-train" * bool(copy.model.continued_as)
+        block_id = blocks[copy.index]
+        if copy.leaves_the_line or copy.coupled:
+            ride = _numbered(ids[copy.index], listed[copy.index])
+            block_id = f"{ride}-train" * bool(copy.model.continued_as)
+        for trip, rows in rows_of(copy, day, trips, stop_times):
+            trip_id, old_id = _numbered(ids[copy.index], listed[copy.index]), trip["trip_id"]
+            listed[copy.index] += 1
             own = {"trip_id": trip_id, "service_id": names.service_id, "block_id": block_id}
             new.append(trip | own)
             trains[block_id].append(rows := [row | {"trip_id": trip_id} for row in rows])
@@ -213,6 +222,11 @@ def _put_in(
         part_at_turns(trains[block_id])
     edits.added["trips.txt"] += new
     return new
+
+
+def _numbered(trip_id: str, before: int) -> str:
+    """The id of one of the feed's trips that together make a trip of the timetable."""
+    return f"{trip_id}.{before + 1}" if before else trip_id
 
 
 def _write(archive: Archive, feed: Feed, file: str, edits: _Edits) -> None:

@@ -12,8 +12,9 @@ from ttopt.gtfs.calendar import Days, service_days
 from ttopt.gtfs.day import TRIP_COLUMNS, Day, trips_of
 from ttopt.gtfs.defects import Defect, repaired, warn_of_defects
 from ttopt.gtfs.feed import Feed, holds, records
-from ttopt.gtfs.layout import Layout, parts_on
+from ttopt.gtfs.layout import Layout
 from ttopt.gtfs.nights import AFTER, BEFORE, among, days_beside, on_our_clock, warn_of_night_trains
+from ttopt.gtfs.patterns import parts_on
 from ttopt.gtfs.routes import all_routes, on_rails
 from ttopt.gtfs.stop_times import StopTime, read_frequencies, read_stop_times
 from ttopt.gtfs.stops import at_stations

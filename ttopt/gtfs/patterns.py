@@ -1,5 +1,6 @@
 """From the routes' stop patterns to one line: a row or a tree of stations, run both ways."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -14,8 +15,10 @@ Section = tuple[str, str]
 # Up to this share of trips may leave the line without the user being asked to choose.
 STRAY_SHARE = 0.02
 LONE_AMONG = 10  # and so may a single one among this many
-_SEEDS = 8  # of the most used patterns, each of which is tried as the start of a tree
+SEEDS = 8  # of the most used patterns, from which trees and sections are tried
 _CAUSES = 3  # that a message names
+_ONE_WAY = 'one way only: no trip calls at "{}" and next at "{}"'
+_APART = "is not joined to the rest by track that is run both ways"
 
 
 def choose_line(
@@ -23,43 +26,49 @@ def choose_line(
 ) -> Layout:
     """The chosen patterns' line, or that of nearly all trips. Else an InputError says why not."""
     patterns = patterns_of(trips)
-    numbers = [pattern] if isinstance(pattern, int) else list(pattern or ())
-    for number in (number for number in numbers if not 1 <= number <= len(patterns)):
-        raise _choice(f"There is no pattern {number}.", patterns)
-    chosen = [calls for number, calls in enumerate(patterns, 1) if number in numbers]
+    chosen = _chosen(patterns, [pattern] if isinstance(pattern, int) else pattern or ())
     if section:
         rows = _sections(chosen or list(patterns), section, patterns)
-        networks = [grown(trips, [row]) for row in dict.fromkeys(rows)]
+        networks = [Network(trips, [row]) for row in dict.fromkeys(rows)]
     else:
-        networks = [grown(trips, chosen)] if chosen else list(trees(trips))
-    lines = [(None if section and x.unserved() else x.layout(), x) for x in networks]
+        networks = [Network(trips, chosen)] if chosen else list(trees(trips))
 
-    def strays(line: Layout | None) -> list[Stations]:
-        return [x for x in patterns if not (line and line.fits(x, inside=bool(section)))]
+    def strays(network: Network) -> list[Stations]:
+        if not network.layout.links or (section and network.unserved):
+            return list(patterns)
+        return [x for x in patterns if not network.layout.fits(x, inside=bool(section))]
 
-    line, network = min(
-        lines,
-        key=lambda x: (
-            sum(map(patterns.__getitem__, strays(x[0]))),
-            -len(x[0].links if x[0] else ()),
-        ),
-    )
-    off = strays(line)
-    count = sum(patterns[calls] for calls in off)
-    if line and section and chosen:
-        return line
-    if chosen:
-        off = [x for x in chosen if not (line and x in network.rows and line.stretches(x))]
-    elif count <= max(STRAY_SHARE * len(trips), len(trips) >= LONE_AMONG):
-        off = []
-    if line and not off:
-        return line
-    if network.rows and len(network.unserved()) == len(network.links) and not section:
+    network = min(networks, key=lambda x: (sum(patterns[y] for y in strays(x)), -len(x.links)))
+    line, off = network.layout, strays(network)
+    if not line.links and len(network.unserved) == len(network.links) > 0:
         raise _one_way(network)
-    lead = "Those patterns make no line"
-    if not chosen:
-        lead = f"{count:,} of {counted(len(trips))} do not follow one line or tree"
-    raise _choice(f"{lead}. {_causes(network, off, patterns)}", patterns)
+    if section and network.unserved:
+        here, there = network.unserved[0]
+        raise _choice(f"That section runs {_ONE_WAY.format(here, there)}.", patterns)
+    if chosen and section:
+        off = [] if line.links else chosen
+    elif chosen:
+        off = [x for x in chosen if not (x in network.rows and line.stretches(x))]
+    count = sum(patterns[calls] for calls in off)
+    if count > (0 if chosen else max(STRAY_SHARE * len(trips), len(trips) >= LONE_AMONG)):
+        lead = f"{count:,} of {counted(len(trips))} do not fit a line with or without branches."
+        raise _choice(f"{lead} {_causes(network, off, patterns)}", patterns)
+    return line
+
+
+def parts_on(trips: Sequence[Trip], line: Layout | Stations) -> list[Trip]:
+    """The parts of the trips that run along the line."""
+    layout = line if isinstance(line, Layout) else Layout.row(line)
+    parts = {calls: layout.stretches(calls) for calls in {trip.stations for trip in trips}}
+    return [trip.part(indices) for trip in trips for indices in parts[trip.stations]]
+
+
+def warn_of_cuts(trips: Sequence[Trip], line: Layout) -> None:
+    changes = {calls: _change(calls, line) for calls in {trip.stations for trip in trips}}
+    for change, count in Counter(changes[trip.stations] for trip in trips).items():
+        if change:
+            example = next(trip.trip_id for trip in trips if changes[trip.stations] == change)
+            warnings.warn(f'{counted(count)}, such as "{example}": {change}.', stacklevel=2)
 
 
 def patterns_of(trips: Sequence[Trip]) -> Patterns:
@@ -71,42 +80,55 @@ def patterns_of(trips: Sequence[Trip]) -> Patterns:
     return dict(sorted(counts.items(), key=lambda item: (-item[1], -len(item[0]))))
 
 
-def grown(trips: Sequence[Trip], rows: Iterable[Stations]) -> Network:
-    """Of each row in turn that keeps it a tree."""
-    network = Network(trips)
-    for calls in rows:
-        network.add(calls)
-    return network
-
-
 def trees(trips: Sequence[Trip]) -> Iterator[Network]:
-    """Different ways to take as many patterns as a tree allows."""
-    patterns, taken = list(patterns_of(trips)), set[Stations]()
-    for seed in patterns[:_SEEDS]:
-        if seed not in taken:
-            network = grown(trips, dict.fromkeys([seed, *patterns]))
-            taken.update(network.rows)
-            yield network
+    """Ways to take as many patterns as a tree allows: with a much used one first, or last."""
+    patterns, known = list(patterns_of(trips)), list[set[Stations]]()
+    for seed in patterns[:SEEDS]:
+        rest = [calls for calls in patterns if calls != seed]
+        for order in [seed, *rest], [*rest, seed]:
+            network = Network(trips, order)
+            if set(network.rows) not in known:
+                known.append(set(network.rows))
+                yield network
+            if len(network.rows) == len(patterns):
+                return
+
+
+def _chosen(patterns: Patterns, numbers: Sequence[int]) -> list[Stations]:
+    for number in numbers:
+        if not 1 <= number <= len(patterns):
+            raise _choice(f"There is no pattern {number}.", patterns)
+    return [calls for number, calls in enumerate(patterns, 1) if number in numbers]
+
+
+def _change(calls: Stations, line: Layout) -> str | None:
+    stretches = line.stretches(calls)
+    kept = sum(len(stretch) for stretch in stretches)
+    if not stretches:
+        return "left out, for not calling at two neighbouring stations of the line"
+    if len(stretches) > 1 or kept < len(set(calls) & set(line.stations)):
+        return "made into short trips, which end wherever a station is skipped or the train turns"
+    if stretches[0][-1] - stretches[0][0] >= kept:
+        return "kept without the extra calls between the line's stations"
+    return "cut to the part that is on the line" if kept < len(calls) else None
 
 
 def _causes(network: Network, off: list[Stations], patterns: Patterns) -> str:
-    """What the most used of the patterns that are off the line do."""
-    causes: dict[str, int] = {}
-    unserved = network.unserved()
-    faults = {calls: network.fault(calls) for calls in off}
-    for calls in sorted(off, key=lambda calls: not faults[calls]):
-        cause = faults[calls] or "is not joined to the rest by track that is run both ways"
-        ways = [x for x in unserved if set(x) <= set(calls)]
-        if ways and not faults[calls]:
-            if any(faults.values()):
-                continue
-            cause = f'runs one way only: no trip calls at "{ways[0][0]}" and next at "{ways[0][1]}"'
-        causes.setdefault(cause, list(patterns).index(calls) + 1)
-    return " ".join(f"Pattern {n} {cause}." for cause, n in list(causes.items())[:_CAUSES])
+    """What the most used of the patterns that are off the line do. A loop explains the rest."""
+    faults = {calls: fault for calls in off if (fault := network.fault(calls))}
+    for calls in off if not faults else ():
+        ways = [way for way in network.unserved if set(way) <= set(calls)]
+        faults[calls] = f"runs {_ONE_WAY.format(*ways[0])}" if ways else _APART
+    numbers: dict[str, int] = {}
+    for calls, fault in faults.items():
+        numbers.setdefault(fault, list(patterns).index(calls) + 1)
+    return " ".join(f"Pattern {n} {fault}." for fault, n in list(numbers.items())[:_CAUSES])
 
 
 def _one_way(network: Network) -> InputError:
     first, *_, last = network.rows[0]
+    if (last, network.rows[0][-2]) not in network.unserved:
+        first, last = last, first
     return InputError(
         f'The route runs one way only: no trip goes from "{last}" towards "{first}". '
         "ttopt needs both directions. If the feed gives each its own route id, repeat --route; "

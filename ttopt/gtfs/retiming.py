@@ -15,8 +15,10 @@ from ttopt.gtfs.operated import as_timetable
 from ttopt.gtfs.stop_times import StopTime
 from ttopt.gtfs.stops import sign_name
 from ttopt.gtfs.trip import Call, Trip
+from ttopt.gtfs.workings import unlike_ends
 from ttopt.model.clock import clock
 from ttopt.model.line import Line
+from ttopt.model.stretch import Stretch
 from ttopt.model.timetable import Timetable
 
 _TIMES = "arrival_time", "departure_time"
@@ -31,6 +33,7 @@ class Copy:
     calls: tuple[Call, ...]  # those of the model's that it makes, at its own times
     published: bool  # whether the model leaves at that very time, and has the same ends
     open_ends: tuple[bool, bool]  # whether it starts, and ends, wherever the model does
+    coupled: bool = False  # whether it is a portion of another trip's train for some of the way
 
     @property
     def leaves_the_line(self) -> bool:
@@ -57,9 +60,8 @@ def copies(
     done = set()
     for index in np.lexsort((timetable.departure_s, timetable.direction)).tolist():
         first, last = timetable.first[index], timetable.last[index]
-        way = np.sign(last - first)
-        covers = (way * (first - old.first) >= 0) & (way * (old.last - last) >= 0)
-        unlike = (old.first != first).astype(np.int64) + (old.last != last)
+        covers = Stretch(first, last, ()).counts(line, old.first, old.last)
+        unlike = unlike_ends(old, first, last)
         away_s = np.abs(old_s - new_s[index])
         same = (unlike == 0) & (away_s == 0)
         best = np.lexsort((away_s, rarity, ~single, unlike, ~same, ~covers))[0]

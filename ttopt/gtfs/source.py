@@ -24,6 +24,20 @@ STOP_COLUMNS = (
 )
 
 
+class Working(BaseModel):
+    """Trips with the same ends, route, headsign and platforms. A station is its usual stop id."""
+
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+
+    route_id: str
+    direction_id: str
+    headsign: str = ""
+    first: str
+    last: str
+    instead: dict[str, str] = {}  # the stop that they use, by the usual one
+    spells_s: list[tuple[int, int]] = []  # from when to when they leave
+
+
 class Source(BaseModel):
     """Rows are the feed's filled cells, by id. Pairs are (up, down)."""
 
@@ -36,12 +50,24 @@ class Source(BaseModel):
     route_ids: tuple[str, str]
     stops: dict[str, dict[str, str]]
     platforms: dict[str, tuple[str, str]]  # stop ids, by the station's name
+    workings: list[Working] = []
+
+    def stop_ids(self, station: str) -> set[str]:
+        """Every platform that trips use there."""
+        usual = self.platforms[station]
+        return {
+            *usual,
+            *(x.instead[key] for x in self.workings for key in usual if key in x.instead),
+        }
 
     @model_validator(mode="after")
     def _ids_are_known(self) -> Self:
-        for route_id in set(self.route_ids) - self.routes.keys():
+        for route_id in {
+            *self.route_ids,
+            *(x.route_id for x in self.workings),
+        } - self.routes.keys():
             raise ValueError(f'route "{route_id}" is not under routes')
-        used = {stop_id for pair in self.platforms.values() for stop_id in pair}
+        used = {stop_id for station in self.platforms for stop_id in self.stop_ids(station)}
         used |= {stop["parent_station"] for stop in self.stops.values() if "parent_station" in stop}
         for stop_id in used - self.stops.keys():
             raise ValueError(f'stop "{stop_id}" is not under stops')

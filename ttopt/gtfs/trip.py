@@ -39,6 +39,7 @@ class Trip:
     direction_id: str  # empty where the feed gives none
     block_id: str  # likewise
     calls: tuple[Call, ...]
+    headsign: str = ""
     continued_as: tuple[str, ...] = ()  # further trips of the feed that riders stay aboard for
     cut_from: "Trip | None" = None
     at_seam: bool = False  # it opens a period, nearer to the run before than either's headway

@@ -4,6 +4,7 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 from ttopt.gtfs.trip import Trip, counted
 
@@ -12,33 +13,42 @@ from ttopt.gtfs.trip import Trip, counted
 REGULAR_TRIPS, REGULAR_SHARE = 3, 0.25
 
 
-def merged_portions(trips: Sequence[Trip]) -> list[Trip]:
-    """Each train once on every link. `trips` are cut to the line already, and keep their order.
+class Trains(NamedTuple):
+    """By index into the trips that they were found among."""
 
-    The longer portion stays whole. The other keeps its own branch, if it has one on the line.
-    """
-    kept: dict[int, Trip] = dict(enumerate(trips))
-    changed: dict[int, int] = {}
+    kept: dict[int, Trip]  # what is left of each trip, if anything
+    of: dict[int, int]  # the train of each portion
+
+
+def merged_portions(trips: Sequence[Trip]) -> list[Trip]:
+    """Each train once on every link. `trips` are cut to the line already, and keep their order."""
+    trains = trains_among(trips)
+    if trains.of:
+        portion, train = min(trains.of.items())
+        warnings.warn(
+            f'{counted(len(trains.of))}, such as "{trips[portion].trip_id}": taken as a portion of '
+            "a train that divides or joins, for running at the same times as another, here "
+            f'"{trips[train].trip_id}". Where they run together, the train counts once.',
+            stacklevel=2,
+        )
+    return list(trains.kept.values())
+
+
+def trains_among(trips: Sequence[Trip]) -> Trains:
+    """The longer portion stays whole. The other keeps its own branch, if it has one on the line."""
+    kept, train_of = dict(enumerate(trips)), dict[int, int]()
     for pair in _regular(trips, _coinciding(trips)):
         for portion, train in pair[::-1], pair:
             if portion in kept and train in kept:
                 own = _own_calls(kept[portion], kept[train])
                 if len(own) < len(kept[portion].calls):
-                    changed.setdefault(portion, train)
+                    train_of[portion] = train
                     if own:
                         kept[portion] = kept[portion].part(own)
                     else:
                         del kept[portion]
                     break
-    if changed:
-        portion, train = min(changed.items())
-        warnings.warn(
-            f'{counted(len(changed))}, such as "{trips[portion].trip_id}": taken as a portion of '
-            "a train that divides or joins, for running at the same times as another, here "
-            f'"{trips[train].trip_id}". Where they run together, the train counts once.',
-            stacklevel=2,
-        )
-    return list(kept.values())
+    return Trains(kept, train_of)
 
 
 def _coinciding(trips: Sequence[Trip]) -> list[tuple[int, int]]:
