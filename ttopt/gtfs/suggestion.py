@@ -40,7 +40,7 @@ def suggestion(feed: Feed, day: Day, more: Options) -> str:
     with warnings.catch_warnings(action="ignore"), suppress(InputError):
         if returning := _returning(feed, day):
             day = read_day(feed, [*day.routes, *returning], day.date)
-        choice = _best(day, _route_sets(day))
+        choice = _best(day, _route_sets(day)) or _best(day, [tuple(day.routes)])
         if choice and choice.routes != tuple(day.routes):  # names and rides depend on the routes
             choice = _best(read_day(feed, choice.routes, day.date), [choice.routes])
         if choice:
