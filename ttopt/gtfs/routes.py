@@ -75,7 +75,7 @@ def _choice(reason: str, routes: dict[str, Record]) -> InputError:
         for key, route in sorted(routes.items(), key=lambda item: list(_MODES).index(mode(item[1])))
     ]
     return InputError(
-        f"{reason}Choose a route with --route ID, and repeat it if each direction has its own id. "
+        f"{reason}Choose a route with --route ID, and repeat it for all that are planned together. "
         f"There {'is' if len(routes) == 1 else 'are'} {counted(len(routes), 'route')}:\n"
         + "\n".join(lines)
     )
