@@ -119,8 +119,8 @@ def import_line(
             advice = suggestion(feed, day, [("--encoding", encoding), ("--out", folder)])
             raise InputError(f"{error}{advice}") from None
         warn_of_cuts(day.trips, layout)
-        service = operated(merged_portions(parts_on(day.trips, layout)), layout)
-        service = replace(service, others=read_others(feed, day, layout))
+        trips = merged_portions(parts_on(day.trips, layout))
+        service = operated(trips, layout, read_others(feed, day, layout))
         source = _source(feed, day, service)
     label = " / ".join(route_label(route) or key for key, route in source.routes.items())
     problem, reasons = service_limits(service)

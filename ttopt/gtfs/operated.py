@@ -30,7 +30,7 @@ class Operated:
         return list(compress(self.trips, self.timetable.direction == direction))
 
 
-def operated(trips: Sequence[Trip], layout: Layout) -> Operated:
+def operated(trips: Sequence[Trip], layout: Layout, others: Sequence[Trip] = ()) -> Operated:
     """Sum up trips that each run along the line, and together take every link both ways."""
     stations, timetable = layout.stations, as_timetable(trips, layout.stations)
     ways = [Times(list(compress(trips, timetable.direction == way)), layout) for way in (UP, DOWN)]
@@ -45,12 +45,13 @@ def operated(trips: Sequence[Trip], layout: Layout) -> Operated:
         turnaround_at_s=_layovers_s(trips, stations),
         branched=() if layout == Layout.row(stations) else layout.numbered,
     )
-    clock_s = timetable.clock_s(line).astype(np.int64)
-    found = [
-        x for way in (UP, DOWN) for x in ways[way].timings(way, clock_s[timetable.direction == way])
-    ]
+    everyone, found = [*trips, *others], []
+    both = as_timetable(everyone, stations)
+    for way, own in enumerate((both.direction == UP, both.direction == DOWN)):
+        clock_s, ours = both.clock_s(line)[own].astype(np.int64), np.flatnonzero(own) < len(trips)
+        found += Times(list(compress(everyone, own)), layout).timings(line, way, clock_s, ours)
     line = replace(line, timings=tuple(sorted(found, key=lambda timing: timing.start_s)))
-    return Operated(line, timetable, trips, _strays(trips))
+    return Operated(line, timetable, trips, _strays(trips), others)
 
 
 def as_timetable(trips: Sequence[Trip], stations: Stations) -> Timetable:

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from ttopt.gtfs.service_limits import CHANGES, HOLD_S, turn_stations
-from ttopt.gtfs.spacing import CLOSE_S
+from ttopt.gtfs.service_limits import CHANGES, CLOSE_S, HOLD_S, turn_stations
 from ttopt.gtfs.trip import counted
 from ttopt.model.line import DIRECTIONS, Line
 from ttopt.model.problem import Problem
@@ -68,8 +67,7 @@ def _comments(problem: Problem, reasons: Sequence[str]) -> dict[str, dict[str, s
             "excused": f"{counted(len(problem.excused))} have a gap outside the limits. The "
             "baseline is not faulted for them; a search moves them within the limits.",
             "others": f"{counted(len(problem.others))} of other routes share track, and planned "
-            "trips keep the minimum headway from them. Where run times vary, their times are "
-            "moved so that they pass between the same trains of ours as they really do. Gain: "
+            "trips keep the minimum headway from them. Gain: "
             "delete the rows of any that have a track of their own.",
             "directions": "",
             "start": "The service on each direction's clock, up and then down: a trip that starts "
@@ -100,8 +98,6 @@ def _comments(problem: Problem, reasons: Sequence[str]) -> dict[str, dict[str, s
             if "hold_s" in problem.service.options
             else "To keep each headway for this long, which the published service does not:",
             "turn_stations": "Published trips turn here. Gain: let any pattern turn there, with",
-            "period": "The minimum is higher where run times change, so that trains stay apart "
-            "all along the line.",
         },
         "vehicle": {
             "seats": "GTFS does not describe trains. The seats of a whole train.",
@@ -116,8 +112,8 @@ def _comment(text: str) -> str:
 
 
 def _entry(key: str, value: Any) -> str:
-    """On one line, but for a line to each period and pattern."""
-    if key in ("period", "patterns"):
+    """On one line, but for a line to each pattern."""
+    if key == "patterns":
         return f"{key} = [\n" + "".join(f"    {_inline(each)},\n" for each in value) + "]\n"
     return f"{key} = {_inline(value)}\n"
 

@@ -12,13 +12,11 @@ import numpy as np
 
 from ttopt.gtfs.operated import Operated, as_timetable
 from ttopt.gtfs.spacing import (
-    CLOSE_S,
     GRACE_S,
     LONGER,
     UNUSUAL_S,
     Periods,
     Trains,
-    least_gaps_s,
     most_gaps_s,
 )
 from ttopt.gtfs.spells import Served, served
@@ -27,7 +25,7 @@ from ttopt.model.energy import Space
 from ttopt.model.fleet import trains_needed
 from ttopt.model.line import DOWN, UP, Line
 from ttopt.model.problem import Problem
-from ttopt.model.service import Period, Service
+from ttopt.model.service import Service
 from ttopt.model.stretch import Span, Stretch
 from ttopt.model.timetable import Timetable
 from ttopt.rules.check import violations
@@ -36,6 +34,7 @@ from ttopt.rules.each.changes import changes
 
 CHANGES = 24  # of headway, that any operator accepts in a day and direction
 CHANGE_S = 15  # the least that a planner counts as one
+CLOSE_S = 90  # no planned train comes nearer than this to another
 HOLD_S = 1800
 FLUKES = 2  # of the shortest gaps, which set no limit
 OFF_THE_LINE = "unlike the others beyond the line"
@@ -49,13 +48,15 @@ class _Direction:
 
     def __init__(self, day: Operated, direction: int) -> None:
         line, own = day.line, np.flatnonzero(day.timetable.direction == direction)
-        clock_s = day.timetable.clock_s(line)
-        self.line, self.direction = line, direction
-        self.own = own = own[clock_s[own].argsort(kind="stable")]
-        self.trips, published = day.timetable.take(own), [day.trips[x] for x in own.tolist()]
-        self.ours = Trains.published(line, direction, published, clock_s[own])
-        self.at_seam = np.array([trip.at_seam for trip in published])
-        self.others, self.theirs = self._placed(day)
+        self.line, self.direction, self._others = (
+            line,
+            direction,
+            as_timetable(day.others, line.stations),
+        )
+        self.own = own = own[day.timetable.clock_s(line)[own].argsort(kind="stable")]
+        self.trips = day.timetable.take(own)
+        self.ours = Trains.given(line, self.trips)
+        self.at_seam = np.array([day.trips[index].at_seam for index in own.tolist()])
         self.served = list(served(line, direction, self.trips))
         self.why = np.where(day.strays[own], OFF_THE_LINE, "").astype(object)
         for each in self.served:
@@ -82,29 +83,24 @@ class _Direction:
         return np.extract(~self.at_seam[over][1:], np.diff(self.ours.clock_s[over]))
 
     @cached_property
-    def _beside(self) -> tuple[Trains, Ints]:
-        return self.ours.joined(self.theirs)
+    def _following(self) -> tuple[Ints, Ints, Floats]:
+        """Other routes' trains are numbered after ours."""
+        others = self._others.take(self._others.direction == self.direction)
+        return Trains.given(self.line, self.trips.joined(others)).following()
 
     def closest_s(self) -> float:
-        """The shortest gap on the clock between a train of ours and the next, but for flukes."""
-        trains, was = self._beside
-        ours, seam = was < len(self.own), np.pad(self.at_seam, (0, len(self.others)))[was]
-        pairs = {
-            (a, b)
-            for earlier, later in trains.neighbours()
-            for a, b in zip(earlier, later, strict=True)
-            if (ours[a] or ours[b]) and not seam[b]
-        }
-        gaps_s = sorted(trains.clock_s[b] - trains.clock_s[a] for a, b in pairs)
-        return float(gaps_s[FLUKES]) if len(gaps_s) > FLUKES else math.inf
+        """The shortest gap between a train of ours and the next, but for flukes."""
+        ahead, behind, gaps_s = self._following
+        counts = (np.minimum(ahead, behind) < len(self.own)) & ~np.isin(
+            behind, self.at_seam.nonzero()
+        )
+        return float(np.sort(gaps_s[counts])[FLUKES]) if counts.sum() > FLUKES else math.inf
 
-    def too_close(self, service: Service) -> Bools:
-        (trains, was), close = self._beside, np.zeros(len(self._beside[1]), dtype=np.bool_)
-        least_s = service.headway_limits_s(self.direction, trains.clock_s)[0]
-        for a, b in trains.neighbours():
-            near = trains.clock_s[b] - trains.clock_s[a] < least_s[a]
-            close[was[a[near]]] = close[was[b[near]]] = True
-        return close[: len(self.own)]
+    def nearer(self, least_s: int) -> Bools:
+        ahead, behind, gaps_s = self._following
+        return np.isin(
+            np.arange(len(self.own)), [ahead[gaps_s < least_s], behind[gaps_s < least_s]]
+        )
 
     def window_s(self, step_s: int) -> tuple[int, int]:
         """All the spells, on the steps that most trips keep; or else on the last trip's."""
@@ -116,20 +112,15 @@ class _Direction:
         first, last = (times_s.min() - phase_s) // step_s, -((phase_s - times_s.max()) // step_s)
         return int(phase_s + first * step_s), int(phase_s + max(last, first + 1) * step_s)
 
-    def limits(self, step_s: int, min_headway_s: int) -> tuple[list[Period], list[Stretch]]:
-        """The periods that need a longer minimum headway, and the stretches."""
+    def stretches(self, step_s: int, min_headway_s: int) -> list[Stretch]:
         start_s, end_s = self.window_s(step_s)
         slots = Trains.planned(self.line, self.patterns, np.arange(start_s, end_s + 1.0, step_s))
-        periods, fixed = Periods.of(start_s, end_s), self.ours.take(self.why != "")
-        least_s = least_gaps_s(slots, fixed.joined(self.theirs)[0], periods)
-        least_s = np.ceil(least_s / step_s) * step_s * (least_s > min_headway_s)
-        found = [Period(*run, direction=self.direction) for run in periods.runs(least_s) if run[2]]
-        terms = slots.joined(fixed)[0], periods, least_s.clip(min=min_headway_s), step_s
-        stretches = [Stretch(*x[:2], tuple(self._spans(x, *terms))) for x in self.served]
-        return found, stretches
+        trains = slots.joined(self.ours.take(self.why != ""))
+        terms = trains, Periods.of(start_s, end_s), -(min_headway_s // -step_s) * step_s, step_s
+        return [Stretch(*each[:2], tuple(self._spans(each, *terms))) for each in self.served]
 
     def _spans(
-        self, each: Served, trains: Trains, periods: Periods, least_s: Floats, step_s: int
+        self, each: Served, trains: Trains, periods: Periods, least_s: int, step_s: int
     ) -> Iterator[Span]:
         links = self.line.used(each.first, each.last)
         offset_s = int(self.line.offsets_s[self.direction, each.first])
@@ -148,34 +139,21 @@ class _Direction:
                     times_s = max(start_s, first_s) + offset_s, min(end_s, last_s) + offset_s
                     yield Span(*times_s, limit_s)
 
-    def _placed(self, day: Operated) -> tuple[Timetable, Trains]:
-        """Other routes' trips, as early or late on the clock as our trains of that hour are."""
-        line, ours, others = self.line, self.ours, as_timetable(day.others, self.line.stations)
-        going = np.flatnonzero(others.direction == self.direction)
-        trips, others = [day.others[index] for index in going.tolist()], others.take(going)
-        first = np.array(line.links)[:, self.direction] == others.first[:, None]
-        real_s = ours.early_s[:, (first & others.links(line)).argmax(1)]
-        nearest = np.nan_to_num(np.abs(real_s - others.clock_s(line)), nan=np.inf).argmin(0)
-        late_s = real_s[nearest, np.arange(len(others))] - ours.clock_s[nearest]
-        others = replace(others, departure_s=(others.departure_s - late_s).clip(min=0))
-        return others, Trains.published(line, self.direction, trips, others.clock_s(line))
-
 
 def service_limits(day: Operated) -> tuple[Problem, list[str]]:
     """The problem, but for its demand and vehicles; and why each of its fixed trips is one.
 
     Its baseline breaks none of its rules.
     """
-    line, timetable, ways = day.line, day.timetable, [_Direction(day, way) for way in (UP, DOWN)]
-    service, unused = _service(day, ways), Space(0, 0, 0, 0, 0)  # no rule depends on the vehicles
-    empty, others = replace(line, empty_running=True), ways[UP].others.joined(ways[DOWN].others)
-    fleet = trains_needed(empty, timetable)
+    line, timetable, unused = day.line, day.timetable, Space(0, 0, 0, 0, 0)
+    empty, others = replace(line, empty_running=True), as_timetable(day.others, line.stations)
+    fleet, ways = trains_needed(empty, timetable), [_Direction(day, way) for way in (UP, DOWN)]
     problem = Problem(
         name="",
         line=empty if fleet < trains_needed(line, timetable) or _uneven(line, timetable) else line,
         days=(),
-        service=replace(service, fleet=fleet),
-        vehicle=unused,
+        service=replace(_service(day, ways), fleet=fleet),
+        vehicle=unused,  # no rule depends on the vehicles or the demand
         platform=unused,
         capacity=1,
         given_baseline=timetable,
@@ -185,7 +163,7 @@ def service_limits(day: Operated) -> tuple[Problem, list[str]]:
     for way in ways:
         long, unusual = _beside_long_gaps(problem, way)
         why[way.own] = np.where(unusual & (way.why == ""), LONG_GAP, way.why)
-        odd[way.own] = long | way.too_close(service)
+        odd[way.own] = long | way.nearer(problem.service.min_headway_s)
     fixed, excused = timetable.take(why != ""), timetable.take(odd & (why == ""))
     problem = replace(problem, given_fixed=fixed, given_excused=excused if len(excused) else None)
     return _with_options(problem, day), why[why != ""].tolist()
@@ -212,8 +190,8 @@ def _service(day: Operated, ways: list[_Direction]) -> Service:
     step_s = 60 if on_minutes and peak_s >= 240 else 30 if peak_s >= 150 else 15
     shortest_s = min(peak_s / LONGER // step_s * step_s, *(way.closest_s() for way in ways))
     min_headway_s = int(max(shortest_s, CLOSE_S))
-    (up, up_stretches), (down, down_stretches) = (x.limits(step_s, min_headway_s) for x in ways)
-    stretches, patterns = (*up_stretches, *down_stretches), ways[UP].patterns + ways[DOWN].patterns
+    stretches = tuple(each for way in ways for each in way.stretches(step_s, min_headway_s))
+    patterns = ways[UP].patterns + ways[DOWN].patterns
     far = len(day.line.stations) - 1
     full = not day.line.branched and patterns == [(0, far), (far, 0)]
     return Service(
@@ -225,7 +203,6 @@ def _service(day: Operated, ways: list[_Direction]) -> Service:
         max_trips=1,
         step_s=step_s,
         directions="independent",
-        periods=(*up, *down),
         stretches=stretches,
         patterns=() if full else tuple(patterns),
     )

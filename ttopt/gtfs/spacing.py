@@ -1,6 +1,6 @@
-"""How near and how far apart one direction's trains may run, by the time of day.
+"""How far apart one direction's trains may run, by the time of day.
 
-The rules read one clock, on which every train takes the usual run times. Real gaps shrink or grow
+The stretches' limits read one clock, on which every train takes the usual run times. Real gaps shrink or grow
 along the line wherever run times change, so the limits here are found from every link's real times.
 """
 
@@ -11,12 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from ttopt.gtfs.trip import Trip
 from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.model.line import Line
 from ttopt.model.timetable import Timetable
 
-CLOSE_S = 90  # no planned train comes nearer than this to another, on any link
 LONGER, GRACE_S = 1.25, 60  # a gap may be this much longer than the longest published near it
 NEAR_S = 2400  # before and after a period
 PERIOD_S = 900
@@ -25,7 +23,7 @@ UNUSUAL_S, UNUSUAL = 1800, 3  # a gap longer than this, and than so many median 
 
 @dataclass(frozen=True, eq=False)
 class Trains:
-    """Trains of one direction, in the order of its clock."""
+    """Trains of one direction."""
 
     clock_s: Floats
     # [trains, links] when each really enters a link, less the usual offset; or NaN. A train whose
@@ -34,33 +32,16 @@ class Trains:
     late_s: Floats
 
     @classmethod
-    def published(cls, line: Line, direction: int, trips: Sequence[Trip], clock_s: Floats) -> Self:
-        """The trips are in the order of these times."""
-        names = [
-            tuple(line.stations[here] for here in ends)[:: 1 - 2 * direction] for ends in line.links
-        ]
-        link, links_s = (
-            dict(zip(names, range(len(names)), strict=True)),
-            np.full((len(trips), len(names)), np.nan),
-        )
-        for row, trip in zip(links_s, trips, strict=True):
-            row[[link[x] for x in pairwise(trip.stations)]] = [
-                x.departure_s for x in trip.calls[:-1]
-            ]
-        links_s -= line.offsets_s[direction, np.array(line.links)[:, direction]]
-        return cls(clock_s, links_s, links_s)
+    def given(cls, line: Line, trips: Timetable) -> Self:
+        links_s = trips.entering_s(line)
+        return cls(trips.clock_s(line), links_s, links_s)
 
     @classmethod
     def planned(cls, line: Line, patterns: Sequence[tuple[int, int]], clock_s: Floats) -> Self:
         """A train of any of these patterns at each of these times."""
-        early_s, late_s = np.full((2, len(clock_s), len(line.links)), np.nan)
-        for ends in patterns:
-            trips = Timetable.on_the_clock(line, *ends, clock_s)
-            start = np.array(line.links)[:, trips.direction[0]]
-            links_s = trips.calls_s(line)[1][:, start] - line.offsets_s[trips.direction[0], start]
-            links_s[:, ~line.used(*ends)] = np.nan
-            early_s, late_s = np.fmin(early_s, links_s), np.fmax(late_s, links_s)
-        return cls(clock_s, early_s, late_s)
+        trips = (Timetable.on_the_clock(line, *ends, clock_s) for ends in patterns)
+        links_s = np.stack([each.entering_s(line) for each in trips])
+        return cls(clock_s, np.fmin.reduce(links_s), np.fmax.reduce(links_s))
 
     def take(self, trains: Bools | Ints) -> "Trains":
         return Trains(*(column[trains] for column in vars(self).values()))
@@ -70,19 +51,21 @@ class Trains:
         own = self.take(np.flatnonzero(np.isfinite(self.early_s[:, links]).all(1)))
         return Trains(own.clock_s, own.early_s[:, links], own.late_s[:, links])
 
-    def joined(self, other: "Trains") -> tuple["Trains", Ints]:
-        """Both sets in one order, and where each was: this one's come first."""
+    def joined(self, other: "Trains") -> "Trains":
         both = Trains(
             *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )
-        order = both.clock_s.argsort(kind="stable")
-        return both.take(order), order
+        return both.take(both.clock_s.argsort(kind="stable"))
 
-    def neighbours(self) -> Iterator[tuple[Ints, Ints]]:
-        """For each link, the trains that another follows over it, and those others."""
-        for used in np.unique(np.isfinite(self.early_s).T, axis=0):
-            over = np.flatnonzero(used)
-            yield over[:-1], over[1:]
+    def following(self) -> tuple[Ints, Ints, Floats]:
+        """Each pair that follow on some link; and their least gap on any."""
+        least_s: dict[tuple[int, int], float] = {}
+        for times_s in self.early_s.T:
+            order = times_s.argsort(kind="stable")[: np.isfinite(times_s).sum()].tolist()
+            for pair, gap_s in zip(pairwise(order), np.diff(times_s[order]).tolist(), strict=True):
+                least_s[pair] = min(gap_s, least_s.get(pair, gap_s))
+        ahead, behind = np.reshape(list(least_s), (-1, 2)).astype(np.int64).T
+        return ahead, behind, np.array(list(least_s.values()))
 
 
 @dataclass(frozen=True)
@@ -112,23 +95,10 @@ class Periods:
             start_s = end_s
 
 
-def least_gaps_s(slots: Trains, given: Trains, periods: Periods) -> Floats:
-    """The gap on the clock from which a planned train is nowhere close to another."""
-    trains, was = slots.joined(given)
-    planned, least_s = was < len(slots.clock_s), np.zeros(periods.count)
-    early_s, late_s = (x - trains.clock_s[:, None] for x in (trains.early_s, trains.late_s))
-    spread_s = np.nanmax(late_s, initial=0) - np.nanmin(early_s, initial=0)
-    for a, b in _pairs(trains, CLOSE_S + spread_s):
-        close = (trains.early_s[b] - trains.late_s[a] < CLOSE_S).any(1) & (planned[a] | planned[b])
-        gaps_s = (trains.clock_s[b] - trains.clock_s[a])[close]
-        np.maximum.at(least_s, periods.at(trains.clock_s[a][close]), gaps_s + 1)
-    return least_s
-
-
 def most_gaps_s(trains: Trains, published: Trains, periods: Periods) -> Floats:
     """The gap on the clock up to which no link of a stretch waits much longer than it does today.
 
-    `trains` are all that may run there. `published` are one spell's.
+    `trains` are all that may run there, in order. `published` are one spell's.
     """
     allowed_s = LONGER * _longest_near_s(published, periods) + GRACE_S
     most_s: Floats = allowed_s.min(1)

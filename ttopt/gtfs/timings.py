@@ -16,7 +16,7 @@ import numpy as np
 from ttopt.gtfs.layout import Layout, Stations
 from ttopt.gtfs.trip import Trip, counted
 from ttopt.model.arrays import Bools, Floats, Ints
-from ttopt.model.line import Timing
+from ttopt.model.line import Line, Timing
 
 ODD_S = 60  # a trip whose times stray this far from its neighbours' is no model for others
 SLACK_S = 60  # by which a pattern may take longer or shorter than its model, on shared track
@@ -55,36 +55,36 @@ class Times:
         """Dwells and runs, in the line's orders."""
         return self._split(self._usual_s)
 
-    def timings(self, direction: int, clock_s: Ints) -> list[Timing]:
+    def timings(self, line: Line, direction: int, clock_s: Ints, ours: Bools) -> list[Timing]:
         """Each pattern's: at any time, those of its nearest ordinary trip.
 
         Where it has none near, they are those of the nearest longer one, if that is near. A trip
-        that is not ordinary has its own second.
+        that is not ordinary, or not `ours`, has its own second.
         """
-        own_s = np.empty((self._count, len(self._usual_s)))
+        usual = (line.dwell_up_s, line.run_up_s), (line.dwell_down_s, line.run_down_s)
+        usual_s, found = np.concatenate(usual[direction]).astype(np.float64), list[Timing]()
+        own_s = np.empty((self._count, len(usual_s)))
         for each in self._patterns:
             own_s[each.trips] = self._profiles(each, _moving_s(each.since_s))
-        ordinary, found = np.concatenate([_ordinary(x, clock_s) for x in self._patterns]), []
+        ordinary = np.concatenate([_ordinary(x, clock_s, ours) for x in self._patterns])
         for each in self._patterns:
-            models = ordinary[np.isfinite(own_s[np.ix_(ordinary, each.cells)]).all(1)]
-            alike = np.isin(models, each.trips)
-            away_s = np.abs(clock_s[models, None] - clock_s[models[alike]]).min(1)
-            models = models[alike | (away_s > NEAR_S)]
-            models = models[clock_s[models].argsort(kind="stable")]
+            models = _models(
+                each, ordinary[np.isfinite(own_s[ordinary][:, each.cells]).all(1)], clock_s
+            )
             halfway_s = (clock_s[models[:-1]] + clock_s[models[1:]]) // 2 + 1
-            leaving = dict(zip(clock_s[each.trips].tolist(), each.trips, strict=True))
+            leaving = dict(zip(clock_s[each.trips[::-1]].tolist(), each.trips[::-1], strict=True))
             starts_s = np.r_[0, halfway_s, clock_s[each.trips], clock_s[each.trips] + 1]
-            before_s = self._usual_s
+            before_s, count = usual_s, len(found)
             for start_s in np.unique(starts_s.clip(min=0)).tolist():
                 trip = leaving.get(start_s, models[np.searchsorted(halfway_s, start_s, "right")])
-                times_s = self._usual_s.copy()
+                times_s = usual_s.copy()
                 times_s[each.cells] = own_s[trip, each.cells]
                 if (times_s != before_s).any():
                     found.append(Timing(direction, start_s, *self._split(times_s), each.ends))
                 before_s = times_s
-            if not any(timing.ends == each.ends for timing in found):  # or it would follow others
-                found.append(Timing(direction, 0, *self._split(self._usual_s), each.ends))
-        if all((x.dwell_s, x.run_s) == self.usual() for x in found):
+            if len(found) == count:  # or it would follow another's
+                found.append(Timing(direction, 0, *usual[direction], each.ends))
+        if all((x.dwell_s, x.run_s) == usual[direction] for x in found):
             return []
         full = next((x.ends for x in self._patterns if len(x.cells) == len(own_s.T) - 2), None)
         return [x if x.ends != full else replace(x, ends=None) for x in found]
@@ -159,9 +159,19 @@ def _moving_s(since_s: Ints) -> Ints:
     return np.maximum.accumulate((since_s - least_s).clip(min=0), axis=1) + least_s
 
 
-def _ordinary(pattern: _Pattern, clock_s: Ints) -> Ints:
-    """Its trips in order of time, but for those held or hurried unlike the ones around them."""
+def _models(pattern: _Pattern, covering: Ints, clock_s: Ints) -> Ints:
+    """In order of time: its own among these trips, and the rest where those are far away."""
+    own = np.intersect1d(covering, pattern.trips)
+    own = own if len(own) else pattern.trips
+    away_s = np.abs(clock_s[covering, None] - clock_s[own]).min(1)
+    models = np.union1d(own, covering[away_s > NEAR_S])
+    return models[clock_s[models].argsort(kind="stable")]
+
+
+def _ordinary(pattern: _Pattern, clock_s: Ints, ours: Bools) -> Ints:
+    """Our trips of it, but for those held or hurried unlike the ones around them."""
     order = clock_s[pattern.trips].argsort(kind="stable")
+    order = order[ours[pattern.trips[order]]]
     trips, since_s = pattern.trips[order], pattern.since_s[order, ::2]
     if len(trips) <= 2 * _NEIGHBOURS:
         return trips

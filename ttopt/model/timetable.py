@@ -94,6 +94,14 @@ class Timetable:
         calls_s[:, ~line.calls(self.first, self.last)] = np.nan
         return calls_s[0], calls_s[1]
 
+    def entering_s(self, line: Line) -> Floats:
+        """[trips, links]: when each enters a link, less the usual offset. NaN where it does not."""
+        start, trip = np.array(line.links).T[self.direction], np.arange(len(self))[:, None]
+        times_s = (
+            self.calls_s(line)[1][trip, start] - line.offsets_s[self.direction[:, None], start]
+        )
+        return np.where(self.links(line), times_s, np.nan)
+
     def arrival_s(self, line: Line) -> Floats:
         """When each trip reaches its last station."""
         arrival_s: Floats = self.calls_s(line)[0][np.arange(len(self)), self.last]

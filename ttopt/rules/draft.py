@@ -110,7 +110,7 @@ class Draft:
             )
             after = np.searchsorted(off_s, times_s)
             self._beside.append((off_s[after - 1], off_s[after]))
-            self.free[row] &= self._spanning(direction, times_s) | self._between_anchors(row)
+            self.free[row] &= self._spanning(direction, times_s) | self.between_anchors(row)
         self.hold = 0  # steps
         self.max_trips = slots  # of the first row
         self.fewer: tuple[int, ...] = (0,) * self.rows  # each row's trips fewer than the first's
@@ -145,7 +145,7 @@ class Draft:
             gap = np.arange(self.before.shape[1])
             onward = right(times_s[:, None], gap.astype(np.float64) * self.problem.service.step_s)
             plain = np.broadcast_to(onward, self.before.shape)[self.before, gap]
-            plain |= self._between_anchors(row)
+            plain |= self.between_anchors(row)
             if rule.steady:
                 self.allowed[row] &= plain | spanning
                 continue
@@ -161,6 +161,6 @@ class Draft:
         spanning: Bools = self._beside[direction][1][self.before] < times_s[:, None]
         return spanning
 
-    def _between_anchors(self, row: int) -> Bools:
+    def between_anchors(self, row: int) -> Bools:
         between: Bools = self.anchors[row, :, None] & self.anchors[row, self.before]
         return between

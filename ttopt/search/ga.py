@@ -6,6 +6,7 @@ sequence (1, 1, 2, 1, 1, 2, 4, ...), and never the limits, so a resumed run is a
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -19,21 +20,17 @@ from ttopt.search.evolve import operators
 from ttopt.search.evolve.breeding import evolved
 from ttopt.search.method import Method, State, numbers
 from ttopt.search.starts import drawn_path, warm_starts
+from ttopt.search.tempering import Tempering, tempering_of
 
 POPULATION, ELITE = 128, 16  # under plain rules, and under any others
-LENGTHS = 1, 4  # the generations of each chain's shortest cycle. Two chains, whatever the cores
-TRIPS_A_GENERATION = 18  # of a cycle where trips may be short, and much more is to be chosen
-MOVES_PER_TRIP, MOST_MOVES = 100, 30_000  # of a chain in a generation
-FEWEST_MOVES, FEWEST_WITH_TURNS = 1_000, 5_000
+CHAINS = 2
 STEPS = 8  # batches in a generation, with tensors alone
-# In nudges: the ranges of a cycle's first temperature, its last temperature, and the first fines.
-HEATS, TURNS_HEATS, BANDS_HOT, COLD, FIRST_FINE = (1, 100), (8, 14), 2000, 0.05, 30.0
+COLD, FIRST_FINE = 0.05, 30.0  # in nudges: a cycle's last temperature, and its first fines
 CARRIED_FINE = 1e4  # at the most
 BROKEN, PACE, REFUND = 0.5, 1e-3, 0.8  # see Schedule. The pace is that of a cycle of one generation
 STRICTNESSES = 0.3, 50.0  # their range: a small fleet is best passed through, a large one kept
 SETTLING = 0.25  # the end of a cycle, in which the rules come to be kept all the time
 FROM_BEST, FROM_PATH = 0.5, 0.25  # the chances of a cycle's starts; the rest are any members
-SAME_TRIPS = 0.7  # the chance that a cycle keeps its number of trips, which fines would wear down
 SMALL_GAIN = 2e-5  # a search that gains no more has stalled, after as long again as it has gained
 PATIENCE, PATIENT_CYCLES = (30, 60), 4  # the range of that in generations; and its least in cycles
 CYCLE, AGE, HEAT, COUNTED, STRICTNESS = range(5)
@@ -73,7 +70,7 @@ class Ga(Method):
             "pending": torch.from_numpy(
                 pending
             ),  # starts that break a budget, for the first cycles
-            "cycles": torch.zeros(len(LENGTHS), 5, dtype=torch.float64),
+            "cycles": torch.zeros(CHAINS, 5, dtype=torch.float64),
         }
 
     def advance(self, state: State, generation: int) -> State:
@@ -90,18 +87,16 @@ class Ga(Method):
         if self.reached(state):
             return "bound"
         patience = max(
-            np.clip(float(state["gain_at"]), *PATIENCE), PATIENT_CYCLES * self._lengths[0]
+            np.clip(float(state["gain_at"]), *PATIENCE), PATIENT_CYCLES * self._tempering.lengths[0]
         )
         return "stall" if state["generation"] - state["gain_at"] >= patience else None
 
     def offered(self, state: State, member: Tensor) -> State:
         return self._joined(state, member.to(self.context.device)[None])
 
-    @property
-    def _lengths(self) -> tuple[int, ...]:
-        if not self.context.turns:
-            return LENGTHS
-        return (math.ceil(2 * self.context.trips / TRIPS_A_GENERATION),) * len(LENGTHS)
+    @cached_property
+    def _tempering(self) -> Tempering:
+        return tempering_of(self.context)
 
     def _annealed(self, state: State, random: np.random.Generator) -> State:
         context, annealer, cycles = (
@@ -115,7 +110,9 @@ class Ga(Method):
             [],
             [],
         )
-        for index, (cycle, shortest) in enumerate(zip(cycles, self._lengths, strict=True)):
+        for index, (cycle, shortest) in enumerate(
+            zip(cycles, self._tempering.lengths, strict=True)
+        ):
             length, seed = shortest * _luby(int(cycle[CYCLE]) + 1), int(random.integers(2**62))
             if cycle[AGE]:
                 chain = Chain(
@@ -148,20 +145,14 @@ class Ga(Method):
 
     def _drawn(self, cycle: int, random: np.random.Generator) -> tuple[float, bool, float]:
         """A new cycle's heat, whether it keeps its number of trips, and its strictness."""
-        context = self.context
-        cool, hot = TURNS_HEATS if context.turns else HEATS
-        hot = BANDS_HOT if context.lattice.limits.hold else hot
-        counted = not context.turns and (not cycle or random.random() < SAME_TRIPS)
-        heat, strictness = np.exp(random.uniform(*np.log([(cool, hot), STRICTNESSES]).T))
+        heats, same_trips = self._tempering.heats, self._tempering.same_trips
+        counted = same_trips > 0 and (not cycle or random.random() < same_trips)
+        heat, strictness = np.exp(random.uniform(*np.log([heats, STRICTNESSES]).T))
         return heat, counted, strictness
 
     def _schedule(self, cycle: Floats, length: int, nudge: float) -> Schedule:
         """The next generation of a cycle."""
-        context, begun, ended = self.context, cycle[AGE] / length, (cycle[AGE] + 1) / length
-        fewest = FEWEST_WITH_TURNS if context.turns else FEWEST_MOVES
-        if context.turns and context.lattice.limits.hold:  # few moves leave a pattern whole
-            fewest = MOST_MOVES
-        moves = min(max(MOVES_PER_TRIP * context.lattice.rows * context.trips, fewest), MOST_MOVES)
+        begun, ended = cycle[AGE] / length, (cycle[AGE] + 1) / length
         hot, cold = (
             nudge * cycle[HEAT] * (COLD / cycle[HEAT]) ** share for share in (begun, ended)
         )
@@ -169,7 +160,7 @@ class Ga(Method):
         refund, counted = REFUND * (ended <= 1 - SETTLING / 2), bool(cycle[COUNTED])
         return Schedule(
             SIMULATE,
-            moves,
+            self._tempering.moves,
             hot,
             cold,
             broken,

@@ -37,7 +37,7 @@ def warm_starts(context: Context) -> list[Ints]:
         return found + [member for rows in starts for member in _repairs(context, rows)]
     if context.turns:
         near = nearest(context, context.problem.baseline)
-        return found if near is None else [*found, near]
+        return found if near is None else [*found, near, near]  # one for each chain
     return found + [_member(context, slots) for slots in _paths(context)]
 
 

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.model.clock import clock, duration
 from ttopt.model.line import DIRECTIONS
-from ttopt.model.timetable import Timetable
 from ttopt.rules.draft import Draft
-from ttopt.rules.rule import NEARLY_S, Departures, Rule, mixes_trips
+from ttopt.rules.room import Room, entering_s, too_near
+from ttopt.rules.rule import Departures, Rule, mixes_trips
 
 
 class Clearance(Rule):
@@ -20,40 +19,41 @@ class Clearance(Rule):
         return mixes_trips(self.problem)
 
     def in_direction(self, departures: Departures) -> Iterator[str]:
-        line, direction = self.problem.line, departures.direction
-        others = self.problem.others.take(self.problem.others.direction == direction)
-        trips = departures.trips.joined(others)
-        given = departures.fixed | departures.trips.among(self.problem.excused)
-        planned, times_s = np.pad(~given, (0, len(others))), trips.clock_s(line)
+        problem, direction = self.problem, departures.direction
+        others = problem.others.take(problem.others.direction == direction)
+        given = departures.fixed | departures.trips.among(problem.excused)
+        planned = np.pad(~given, (0, len(others)))
+        close: dict[tuple[int, int], tuple[float, float]] = {}
+        # Two full-length trips are the headway rule's to report.
         spine = np.pad(departures.spine & (not self.service.offered), (0, len(others)))
-        close = set()
-        for link in self._by_link(trips):
-            a, b = link[:-1], link[1:]
-            # Two trips of the spine are the headway rule's to report.
-            bad = self._close(direction, times_s[a], times_s[b]) & (planned[a] | planned[b])
+        links_s = entering_s(problem, departures.trips.joined(others)).T
+        for times_s in {each_s.tobytes(): each_s for each_s in links_s}.values():
+            order = times_s.argsort(kind="stable")[: np.isfinite(times_s).sum()]
+            a, b = order[:-1], order[1:]
+            bad = too_near(problem, direction, times_s[a], times_s[b]) & (planned[a] | planned[b])
             bad &= ~(spine[a] & spine[b])
-            close |= set(zip((times_s[b] - times_s[a])[bad], times_s[a][bad], strict=True))
+            for pair in zip(a[bad], b[bad], strict=True):
+                gap = times_s[pair[1]] - times_s[pair[0]], times_s[pair[0]]
+                close[pair] = min(close.get(pair, gap), gap)
         if close:
-            gap_s, after_s = min(close)
+            gap_s, after_s = min(close.values())
             yield (
                 f"{len(close)} pair(s) of trains on a shared link are closer than the minimum "
                 f"headway; the closest are {duration(gap_s)} apart, after {clock(after_s)}"
             )
 
     def restrict(self, draft: Draft) -> None:
-        if not self.problem.has_full_trips:
-            return  # each pattern is in the way of other trips
-        given = self.problem.fixed.joined(self.problem.others)
-        for direction, row, times_s in draft.directions():
-            trips = given.take(given.direction == direction)
-            for link in self._by_link(trips):
-                given_s = np.concatenate(
-                    [[-np.inf], trips.clock_s(self.problem.line)[link], [np.inf]]
-                )
-                after = np.searchsorted(given_s, times_s)
-                close = self._close(direction, given_s[after - 1], times_s)
-                close |= self._close(direction, times_s, given_s[after])
-                draft.refuse_slots(row, close & ~draft.anchors[row])
+        """With several patterns on routes and stretches, the measures have tables for each."""
+        problem = self.problem
+        for direction, row, times_s in draft.directions() if problem.has_full_trips else ():
+            room = Room(problem, [draft.full_ends(direction)], times_s)
+            blocked = room.blocked(problem.fixed.joined(problem.others))[0]
+            draft.refuse_slots(row, blocked & ~draft.anchors[row])
+            (profile,), gains_s = room.gaining()
+            if gains_s.any():
+                ahead_s = times_s[draft.before] + gains_s[profile[draft.before], profile[:, None]]
+                near = too_near(problem, direction, ahead_s, times_s[:, None])
+                draft.allowed[row] &= ~near | draft.between_anchors(row)
 
     def keys_at(self, direction: int, time_s: float) -> str:
         found = []
@@ -64,13 +64,3 @@ class Clearance(Rule):
                     f"service.{key} ({DIRECTIONS[direction]} at {', '.join(map(clock, times_s))})"
                 )
         return ", ".join(found)
-
-    def _close(self, direction: int, earlier_s: Floats, later_s: Floats) -> Bools:
-        return (
-            later_s - earlier_s < self.service.headway_limits_s(direction, earlier_s)[0] - NEARLY_S
-        )
-
-    def _by_link(self, trips: Timetable) -> list[Ints]:
-        """The trips over each link, in order; links that have the same trips only once."""
-        order = trips.clock_s(self.problem.line).argsort(kind="stable")
-        return [order[used] for used in np.unique(trips.links(self.problem.line)[order].T, axis=0)]

@@ -11,7 +11,7 @@ from ttopt.jit import inlined, inner
 from ttopt.model.arrays import Bools, Ints
 from ttopt.model.patterns import BITS
 from ttopt.rules.coverage import NEVER
-from ttopt.rules.measures.plan import look_up, next_among, slot_of
+from ttopt.rules.measures.plan import look_up, next_among, slot_of, time_at
 from ttopt.rules.measures.tables import Gaps
 
 UNSERVED = 1000  # for a row with no full-length trip
@@ -46,22 +46,31 @@ def spacing(g: Gaps, row: int, trips: Ints, low: int, high: int) -> int:
 @inner
 def crowding(g: Gaps, row: int, trips: Ints, low: int, high: int) -> int:
     """By how much trips low..high − 1 are too near to any other, or outside their hours."""
-    found, spine, pattern, least = 0, g.spine[row], g.pattern[row], g.least[row]
+    found, spine = 0, g.spine[row]
     for index in range(low, len(trips) if low < high else 0):
         trip = trips[np.uint64(index)]
-        slot, own = slot_of(trip), look_up(pattern, trip)
-        if index >= high and slot - slot_of(trips[high - 1]) >= g.most_least:
+        if index >= high and slot_of(trip) - slot_of(trips[high - 1]) >= g.nearest:
             break
         if index < high and (g.routed or not look_up(spine, trip)):
-            found += g.blocked[row, own, np.uint64(slot)]
+            found += is_blocked(g, row, trip)
         for earlier in range(min(index, high) - 1, low - 1 if index >= high else -1, -1):
             other = trips[np.uint64(earlier)]
-            if slot - slot_of(other) >= g.most_least:
+            gap = slot_of(trip) - slot_of(other)
+            if gap >= g.nearest:
                 break
-            short = least[np.uint64(slot_of(other))] - slot + slot_of(other)
-            if short > 0 and g.meets[row, own, look_up(pattern, other)]:
-                found += short * (g.routed or not (look_up(spine, trip) and look_up(spine, other)))
+            if g.routed or not (look_up(spine, trip) and look_up(spine, other)):
+                found += max(least_gap(g, row, other, trip) - gap, 0)
     return found
+
+
+@inlined
+def least_gap(g: Gaps, row: int, ahead: int, behind: int) -> int:
+    """In steps. It is far below 0 if the two share no link."""
+    one, two = g.profile[time_at(g.pattern, row, ahead)], g.profile[time_at(g.pattern, row, behind)]
+    least_s = (
+        g.least_s[row, np.uint64(slot_of(ahead))] + g.gains_s[row, np.uint64(one), np.uint64(two)]
+    )
+    return int((least_s - 1) // g.step_s + 1)
 
 
 @inner
@@ -94,7 +103,7 @@ def overdue(g: Gaps, row: int, old: Ints, new: Ints, low: int, olds: int, news: 
 
 @inlined
 def is_blocked(g: Gaps, row: int, trip: int) -> bool:
-    return bool(g.blocked[row, look_up(g.pattern[row], trip), np.uint64(slot_of(trip))])
+    return bool(g.blocked[time_at(g.pattern, row, trip)])
 
 
 @inner

@@ -15,7 +15,7 @@ from ttopt.rules.coverage import NEVER, coverages
 from ttopt.rules.each.changes import seen_s
 from ttopt.rules.each.turns import allowed_surplus, surplus
 from ttopt.rules.lattice import Lattice
-from ttopt.rules.rule import NEARLY_S
+from ttopt.rules.room import Room
 from ttopt.rules.trunk import counted_link
 
 AMPLE = 1 << 40
@@ -35,14 +35,16 @@ class Gaps(NamedTuple):
     spine: Bools  # [row, by ends]
     pinned: Bools  # [row, pattern, slot] a trip there cannot leave it
     blocked: Bools  # the same: a given trip is too near, or it is outside the pattern's hours
-    meets: Bools  # [row, pattern, pattern] whether they share a link
-    least: Ints  # [row, slot] steps until the next train on a shared link
+    profile: Ints  # the same; and
+    gains_s: Ints  # [row, ahead, behind], as `Room.gaining` gives them
+    least_s: Ints  # [row, slot] until the next train on a shared link
     # For each route or stretch. Those that count the same patterns go as one.
     counts: Bools  # [row, which, by ends]
     due: Ints  # [row, which, 1 + slot], as `Coverage.due` gives it
     last_due: Ints  # [row, which]
     spans: Ints
-    most_least: int
+    step_s: int
+    nearest: int  # trips so many steps apart are never too near
     hold: int
     mixed: bool
     routed: bool  # whether `due` takes the place of the spine's longest gaps, first and last
@@ -124,19 +126,20 @@ def _gaps(lattice: Lattice) -> Gaps:
     problem, limits, routed = lattice.problem, lattice.limits, not lattice.problem.has_full_trips
     line, service, given = problem.line, problem.service, problem.extras.joined(problem.others)
     own = [planned_patterns(problem, way) for way in range(2)]
-    least = np.zeros((lattice.rows, lattice.slots), dtype=np.int64)
+    least_s = np.zeros((lattice.rows, lattice.slots), dtype=np.int64)
     pinned, blocked = np.zeros((2, lattice.rows, 1 + max(map(len, own)), lattice.slots), np.bool_)
-    meets = np.zeros((*pinned.shape[:2], pinned.shape[1]), dtype=np.bool_)
+    profile, gains = np.zeros(pinned.shape, dtype=np.int64), []
     for way, patterns in enumerate(own):
-        trips, times_s = given.take(given.direction == way), _clock_s(lattice, way)
-        given_s, least_s = trips.clock_s(line), service.headway_limits_s(way, times_s)[0]
-        row, links, numbers = way % lattice.rows, patterns.links(line), slice(1, 1 + len(patterns))
-        later_s = given_s - times_s[:, None]
-        near = later_s < least_s[:, None] - NEARLY_S
-        near &= -later_s < service.headway_limits_s(way, given_s)[0] - NEARLY_S
-        blocked[row, numbers] |= (links @ trips.links(line).T) @ near.T
-        meets[row, numbers, numbers] = links @ links.T
-        least[row] = np.maximum(least[row], np.ceil(least_s / service.step_s))
+        row, times_s, numbers = (
+            way % lattice.rows,
+            _clock_s(lattice, way),
+            slice(1, 1 + len(patterns)),
+        )
+        room = Room(problem, list(zip(patterns.first, patterns.last, strict=True)), times_s.astype(np.float64))
+        blocked[row, numbers] |= room.blocked(given)
+        profile[row, numbers], own_s = room.gaining()
+        gains.append(own_s.clip(min=-AMPLE).astype(np.int64))
+        least_s[row] = np.maximum(least_s[row], service.headway_limits_s(way, times_s)[0])
         for number, ends in enumerate(zip(patterns.first, patterns.last, strict=True), 1):
             starts_s, ends_s = np.reshape(problem.plannable[ends], (-1, 2, 1)).swapaxes(0, 1)
             blocked[row, number] |= ~((starts_s <= times_s) & (times_s <= ends_s)).any(0) & routed
@@ -148,6 +151,8 @@ def _gaps(lattice: Lattice) -> Gaps:
         pinned[:, 1] = lattice.anchors
         for edge in limits.opens, limits.closes:
             pinned[:, 1] |= edge & (edge.sum(1, keepdims=True) == 1)
+    gains_s = np.stack([np.pad(x, (0, max(map(len, gains)) - len(x))) for x in gains])
+    nearest = -((least_s.max() + gains_s.max()) // -service.step_s)
     return Gaps(
         *(
             limits.allowed,
@@ -158,8 +163,15 @@ def _gaps(lattice: Lattice) -> Gaps:
             numbered,
             spine,
         ),
-        *(pinned, blocked, meets, least, *_dues(lattice, own if routed else [])),
-        *(np.array(lattice.spans), int(least.max()), int(limits.hold), problem.mixed, routed),
+        *(pinned, blocked, profile, gains_s, least_s, *_dues(lattice, own if routed else [])),
+        *(
+            np.array(lattice.spans),
+            service.step_s,
+            int(nearest),
+            int(limits.hold),
+            problem.mixed,
+            routed,
+        ),
     )
 
 

@@ -6,7 +6,7 @@ from ttopt.jit import inner
 from ttopt.model.arrays import Ints
 from ttopt.model.patterns import STATION
 from ttopt.rules.measures.fleet import late_s
-from ttopt.rules.measures.gaps import is_blocked
+from ttopt.rules.measures.gaps import is_blocked, least_gap
 from ttopt.rules.measures.plan import (
     COUNTS,
     EXTRAS,
@@ -88,13 +88,11 @@ def pushed(
                     slot = slot_of(plan[row, at])
                     steps = way * (slot_of(trip) - slot) - g.longest[row, min(slot, slot_of(trip))]
             elif duty >= AHEAD and 0 <= at < plan[COUNTS, row]:
-                slot = slot_of(plan[row, at])
-                steps = g.least[row, min(slot, slot_of(trip))] - way * (slot - slot_of(trip))
-                if steps <= 0:
+                gap = way * (slot_of(plan[row, at]) - slot_of(trip))
+                if gap >= g.nearest:
                     break
-                steps *= g.meets[
-                    row, look_up(g.pattern[row], trip), look_up(g.pattern[row], plan[row, at])
-                ]
+                earlier, later = (trip, plan[row, at]) if way > 0 else (plan[row, at], trip)
+                steps = least_gap(g, row, earlier, later) - gap
             if steps > 0:
                 moved = _moved(g, plan[other, at], other % rows, way * steps)
                 if not moved or size + 2 > len(stack):

@@ -64,7 +64,10 @@ def _in_order(chain: Chain, row: int) -> Iterator[Row]:
     """Each trip stays between the same given trips, and behind the same planned ones."""
     gaps, (number, slot, _, _) = chain.annealer.tables.gaps, _row(chain, row)
     pattern, latest = gaps.pattern[row, _ends(chain, row)], dict[int, int]()
-    spine = np.flatnonzero(gaps.spine[row, _ends(chain, row)])
+    spine, profile = (
+        np.flatnonzero(gaps.spine[row, _ends(chain, row)]),
+        gaps.profile[row, pattern, slot],
+    )
     for trip, own in enumerate(number):
         blocked = gaps.blocked[row, pattern[trip]].copy()
         blocked[gaps.spans[row] + 1 :] = True
@@ -72,9 +75,10 @@ def _in_order(chain: Chain, row: int) -> Iterator[Row]:
             blocked |= ~(gaps.opens if trip == spine[0] else gaps.closes)[row]
         away = np.r_[-1, np.flatnonzero(blocked), len(blocked)] - slot[trip]
         yield (own,), away[away < 0].max() + 1, away[away > 0].min() - 1
-        for other, ahead in latest.items():
-            if gaps.meets[row, pattern[trip], other] and trip - ahead <= NEIGHBOURS:
-                least = gaps.least[row, slot[ahead]]
+        for ahead in latest.values():
+            gain_s = gaps.gains_s[row, profile[ahead], profile[trip]]
+            if gain_s > -AMPLE and trip - ahead <= NEIGHBOURS:
+                least = -((gaps.least_s[row, slot[ahead]] + gain_s) // -gaps.step_s)
                 yield (own, number[ahead]), least - slot[trip] + slot[ahead], FAR
         latest[pattern[trip]] = trip
 

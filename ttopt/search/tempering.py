@@ -1,0 +1,36 @@
+"""How long and how hot the annealer's cycles are, by the kind of problem."""
+
+import math
+from typing import NamedTuple
+
+from ttopt.search.context import Context
+
+MOVES_PER_TRIP, MOST_MOVES = 100, 30_000  # of a chain in a generation
+BANDS_HOT = 2000  # nudges: under `hold_s` every move changes many trips
+TRIPS_A_GENERATION = 18  # of a cycle with turn stations, where much more is to be chosen
+
+
+class Tempering(NamedTuple):
+    lengths: tuple[int, int]  # generations of each chain's shortest cycle. Two, whatever the cores
+    moves: int  # of a chain in a generation, at the least
+    heats: tuple[float, float]  # the range of a cycle's first temperature, in nudges
+    same_trips: float  # the chance that a cycle keeps its number of trips, which fines wear down
+
+
+FULL_TRIPS = Tempering((1, 4), 1_000, (1, 100), 0.7)
+TURNS = Tempering((1, 1), 5_000, (8, 14), 0.0)
+ROUTES = Tempering((4, 8), 2_500, (0.5, 20), 0.0)
+ROUTES_MOVES_PER_TRIP = 25  # as few of its trains can be looked up
+
+
+def tempering_of(context: Context) -> Tempering:
+    trips, held = context.lattice.rows * context.trips, context.lattice.limits.hold
+    own, wanted = FULL_TRIPS, MOVES_PER_TRIP * trips
+    if not context.problem.has_full_trips:
+        own, wanted = ROUTES, ROUTES_MOVES_PER_TRIP * trips
+    elif context.turns:
+        length = math.ceil(trips / TRIPS_A_GENERATION)
+        own = TURNS._replace(lengths=(length, length))
+        wanted = MOST_MOVES if held else wanted  # few moves leave a pattern whole
+    heats = (own.heats[0], BANDS_HOT) if held else own.heats
+    return own._replace(moves=min(max(wanted, own.moves), MOST_MOVES), heats=heats)
