@@ -13,33 +13,34 @@ def plain_metrics(problem, timetable):
     for direction, route in enumerate(problem.line.routes):
         start_s, end_s = problem.service.windows[direction]
         times_s = trips.clock_s(problem.line) - start_s
-        ends = route.position(trips.first), route.position(trips.last)
-        calls = sorted(
-            (int(time_s), first, last)
-            for way, time_s, first, last in zip(trips.direction, times_s, *ends, strict=True)
-            if way == direction and 0 <= time_s <= end_s - start_s
-        )
+        from_s, until_s = problem.carrying_s(trips.first, trips.last) - start_s
+        runs = (trips.direction == direction) & (from_s <= times_s) & (times_s <= until_s)
+        ends = route.position(trips.first)[runs], route.position(trips.last)[runs]
+        calls = sorted(zip(times_s[runs].astype(int), *ends, strict=True))
         aboard = np.zeros((len(calls), size))
         platforms = platform_arrivals(problem.flows(0, direction), size, end_s - start_s)
         for here, arrivals in enumerate(platforms):
-            coming = np.diff(arrivals.at(np.arange(end_s - start_s + 1.0)), axis=0)
+            coming = np.diff(arrivals.at(np.arange(arrivals.knots_s[-1] + 1)), axis=0)
             waiting = coming.copy()  # by the second of arrival and the destination
             queue = coming.sum(1).cumsum() - coming.sum(1) / 2
             for riders, (time_s, first, last) in zip(aboard, calls, strict=True):
-                if not first <= here < last:
+                way = [first]
+                while way[-1] != last:
+                    way.append(route.onward[way[-1], last])
+                if here not in way[:-1]:
                     continue
-                riders[here] = 0
-                wanting, room = waiting[:time_s, : last + 1], problem.capacity - riders.sum()
+                riders[: here + 1] = 0
+                wanting, room = waiting[:time_s, way], problem.capacity - riders.sum()
                 each = wanting.sum(1)
                 share = np.clip(room - (each.cumsum() - each), 0, each) / each.clip(min=1e-300)
                 boarding = wanting * share[:, None]
                 wanting -= boarding
-                riders[: last + 1] += boarding.sum(0)
+                waiting[:time_s, way] = wanting
+                riders[way] += boarding.sum(0)
                 queue[time_s:] -= boarding.sum()
                 found["left_behind"] += wanting.sum()
-                found["vehicle_kj"] += (
-                    problem.vehicle.kj_per_min(riders.sum()) * route.run_s[here] / 60
-                )
+                run_s = route.arrival_s[way[way.index(here) + 1]] - route.offset_s[here]
+                found["vehicle_kj"] += problem.vehicle.kj_per_min(riders.sum()) * run_s / 60
             found["platform_kj"] += problem.platform.kj_per_min(queue.clip(min=0)).sum() / 60
             found["wait_min"] += queue.sum() / 60 + waiting.sum() * problem.stranded_min
             found["stranded"] += waiting.sum()

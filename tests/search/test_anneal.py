@@ -10,10 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from operated import solvable
 from short_trips import RULES, small_problem
+from trees import KINDS, routed_problem
 
 import ttopt
 from helpers import feasible_problem, with_service
 from ttopt.model.fleet import trains_needed
+from ttopt.rules.check import violations
 from ttopt.rules.lattice import PAD
 from ttopt.rules.measures.faults import FLEET, STRICT
 from ttopt.rules.measures.plan import COUNTS, SLOT, full_trips, timetable_of
@@ -40,6 +42,9 @@ def starts():
     turning[RULES.index("timed")].service.options["max_train_hours"] = 2.5
     turning[RULES.index("changes")].service.options["max_changes"] = 6
     contexts = [Context(problem, SearchSettings()) for problem in turning]
+    contexts += [
+        Context(routed_problem(seed, rule), SearchSettings()) for seed, rule in enumerate(KINDS)
+    ]
     contexts += [solvable(seed, days=("mean", "worst")[seed % 2]) for seed in range(16)]
     found = []
     for context in contexts:
@@ -57,6 +62,8 @@ def test_every_move_keeps_the_cost_and_the_faults_that_a_full_rescoring_finds(na
         move = getattr(choice, name)
         if not context.turns and choice.SWAP <= move <= choice.REPAINT:
             continue
+        if context.problem.service.offered and move == choice.REPAINT:
+            continue
         # So hot that every move is accepted, and with a rule broken so that others may follow.
         start = member.copy()
         start[0, 1] += (seed % 2) * (start[0, 0] // SLOT - start[0, 1] // SLOT) * SLOT
@@ -70,15 +77,16 @@ def test_every_move_keeps_the_cost_and_the_faults_that_a_full_rescoring_finds(na
                 break
             changed += turn % 2 and not np.array_equal(before, chain.plan)
             now = context.annealer.members(chain.plan)
-            assert chain.walk.costs[NOW] == pytest.approx(
-                float(context.cost(context.moved(now[None])))
-            )
+            broken = violations(context.problem, timetable_of(context.problem, now))
+            if all(each.rule != "route" for each in broken):  # or some trip carries nobody
+                cost = float(context.cost(context.moved(now[None])))
+                assert chain.walk.costs[NOW] == pytest.approx(cost)
             fresh = context.annealer.chain(now).looked_at()
             assert chain.walk.tally[NOW].tolist() == fresh.walk.tally[NOW].tolist()
             assert chain.faults[:FLEET].tolist() == fresh.faults[:FLEET].tolist()
             trains = trains_needed(context.problem.line, timetable_of(context.problem, now))
             assert (chain.faults[FLEET] > 0) == (trains > context.problem.service.fleet)
-            assert chain.faults.any() != context.keeps_rules(now)
+            assert chain.faults.any() == bool(broken)
     assert changed
 
 

@@ -61,6 +61,14 @@ def test_every_published_score_is_met(data):
         assert found == pytest.approx(entry["metrics"], rel=1e-6, abs=0.01), entry["timetable"]
 
 
+def test_four_routes_on_a_tree_score_as_published(data):
+    problem = ttopt.load(data / "cases/bart/problem.toml")
+    for name, expected in json.loads((data / "cases/bart/expected.json").read_text()).items():
+        found = ttopt.evaluate(problem, ttopt.load_timetable(data / "cases/bart" / name, problem))
+        assert {key: found.metrics[key] for key in expected} == pytest.approx(expected, 1e-5, 0.02)
+        assert bool(found.violations) == (name == "published.csv")
+
+
 def test_riders_alight_before_others_board(tiny):
     rows = [(0, 1, EIGHT, EIGHT + 60, 30), (0, 2, EIGHT, EIGHT + 60, 70)]
     problem = with_demand(tiny, *rows, (1, 2, EIGHT + 300, EIGHT + 360, 30))

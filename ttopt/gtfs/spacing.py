@@ -1,7 +1,7 @@
 """How far apart one direction's trains may run, by the time of day.
 
-The stretches' limits read one clock, on which every train takes the usual run times. Real gaps shrink or grow
-along the line wherever run times change, so the limits here are found from every link's real times.
+The stretches' limits read one clock, on which every train takes the usual run times. Real gaps grow
+along the line wherever run times change, so the limits are found from every link's real times.
 """
 
 from collections.abc import Iterator, Sequence

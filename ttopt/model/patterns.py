@@ -65,7 +65,7 @@ class Patterns:
         return cls(direction, first, last, run_min[:, :-1] > 0, reaches, run_min[:, :-1])
 
     def carrying_s(self, problem: Problem) -> Ints:
-        """[patterns, 2]: when each carries anyone, in seconds since its direction's window opened."""
+        """[patterns, 2]: when each carries anyone, in seconds since its window opened."""
         stations = np.stack([route.stations for route in problem.line.routes])
         ends = stations[self.direction, self.first], stations[self.direction, self.last]
         opens_s = np.array(problem.service.windows)[self.direction, :1]

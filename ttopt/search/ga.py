@@ -1,8 +1,8 @@
 """The default search: an elitist genetic algorithm, whose members the annealer's chains improve.
 
 A chain cools in *cycles* of some generations. Each begins from a member or from a new path, at a
-heat of its own, and the best that it meets joins the population. The cycles' lengths follow Luby's
-sequence (1, 1, 2, 1, 1, 2, 4, ...), and never the limits, so a resumed run is an unbroken one.
+heat of its own, and the best that it meets joins the population. The cycles' lengths never follow
+the limits, so a resumed run is an unbroken one.
 """
 
 import math
@@ -27,7 +27,7 @@ CHAINS = 2
 STEPS = 8  # batches in a generation, with tensors alone
 COLD, FIRST_FINE = 0.05, 30.0  # in nudges: a cycle's last temperature, and its first fines
 CARRIED_FINE = 1e4  # at the most
-BROKEN, PACE, REFUND = 0.5, 1e-3, 0.8  # see Schedule. The pace is that of a cycle of one generation
+PACE, REFUND = 1e-3, 0.8  # see Schedule. The pace is that of a cycle of one generation
 STRICTNESSES = 0.3, 50.0  # their range: a small fleet is best passed through, a large one kept
 SETTLING = 0.25  # the end of a cycle, in which the rules come to be kept all the time
 FROM_BEST, FROM_PATH = 0.5, 0.25  # the chances of a cycle's starts; the rest are any members
@@ -110,10 +110,9 @@ class Ga(Method):
             [],
             [],
         )
-        for index, (cycle, shortest) in enumerate(
-            zip(cycles, self._tempering.lengths, strict=True)
-        ):
-            length, seed = shortest * _luby(int(cycle[CYCLE]) + 1), int(random.integers(2**62))
+        for index, cycle in enumerate(cycles):
+            length = self._tempering.length(index, int(cycle[CYCLE]))
+            seed = int(random.integers(2**62))
             if cycle[AGE]:
                 chain = Chain(
                     annealer, state["plans"][index].numpy(), state["fines"][index].numpy(), seed
@@ -156,7 +155,7 @@ class Ga(Method):
         hot, cold = (
             nudge * cycle[HEAT] * (COLD / cycle[HEAT]) ** share for share in (begun, ended)
         )
-        broken = BROKEN * min((1 - (begun + ended) / 2) / SETTLING, 1)
+        broken = self._tempering.broken * min((1 - (begun + ended) / 2) / SETTLING, 1)
         refund, counted = REFUND * (ended <= 1 - SETTLING / 2), bool(cycle[COUNTED])
         return Schedule(
             SIMULATE,
@@ -192,9 +191,3 @@ class Ga(Method):
         if leads and not context.keeps_rules(members[0].cpu().numpy()):
             return state
         return state | {"members": members, "costs": costs}
-
-
-def _luby(place: int) -> int:
-    while place + 1 != 1 << place.bit_length():
-        place -= (1 << place.bit_length() - 1) - 1
-    return (place + 1) // 2

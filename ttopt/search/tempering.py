@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ttopt.search.context import Context
 
 MOVES_PER_TRIP, MOST_MOVES = 100, 30_000  # of a chain in a generation
+MOST_DOUBLINGS = 4
 BANDS_HOT = 2000  # nudges: under `hold_s` every move changes many trips
 TRIPS_A_GENERATION = 18  # of a cycle with turn stations, where much more is to be chosen
 
@@ -15,11 +16,18 @@ class Tempering(NamedTuple):
     moves: int  # of a chain in a generation, at the least
     heats: tuple[float, float]  # the range of a cycle's first temperature, in nudges
     same_trips: float  # the chance that a cycle keeps its number of trips, which fines wear down
+    broken: float = 0.5  # the share of the time for which each budget may be broken
+    doubling: bool = False  # whether one long cycle does better than many short ones
+
+    def length(self, chain: int, cycle: int) -> int:
+        """In generations: each twice the last, or by Luby's sequence (1, 1, 2, 1, 1, 2, 4, ...)."""
+        times = 1 << min(cycle, MOST_DOUBLINGS) if self.doubling else _luby(cycle + 1)
+        return self.lengths[chain] * times
 
 
 FULL_TRIPS = Tempering((1, 4), 1_000, (1, 100), 0.7)
 TURNS = Tempering((1, 1), 5_000, (8, 14), 0.0)
-ROUTES = Tempering((4, 8), 2_500, (0.5, 20), 0.0)
+ROUTES = Tempering((4, 6), 2_500, (2, 30), 0.0, broken=0.3, doubling=True)
 ROUTES_MOVES_PER_TRIP = 25  # as few of its trains can be looked up
 
 
@@ -34,3 +42,9 @@ def tempering_of(context: Context) -> Tempering:
         wanted = MOST_MOVES if held else wanted  # few moves leave a pattern whole
     heats = (own.heats[0], BANDS_HOT) if held else own.heats
     return own._replace(moves=min(max(wanted, own.moves), MOST_MOVES), heats=heats)
+
+
+def _luby(place: int) -> int:
+    while place + 1 != 1 << place.bit_length():
+        place -= (1 << place.bit_length() - 1) - 1
+    return (place + 1) // 2

@@ -4,6 +4,7 @@ A planned trip has the ends of a route or a pattern, and runs in its hours.
 """
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ttopt.model.line import DIRECTIONS
 from ttopt.model.timetable import Timetable
 from ttopt.rules.coverage import NEVER, Coverage, coverages
 from ttopt.rules.draft import Draft
+from ttopt.rules.room import too_near
 from ttopt.rules.rule import NEARLY_S, Departures, Rule
 
 
@@ -70,18 +72,36 @@ class Last(_BySpell):
         )
 
     def restrict(self, draft: Draft) -> None:
-        step_s = self.service.step_s
+        """Raises InfeasibleError where a last trip cannot be planned."""
+        problem, step_s = self.problem, self.service.step_s
         for direction, (opens_s, _) in enumerate(self.service.windows):
-            for each in coverages(self.problem, direction):
-                fixed_s = each.counted(self.problem.fixed)[0]
-                for _, end_s in each.spells:
-                    if end_s not in fixed_s and (spare_s := (end_s - opens_s) % step_s):
-                        raise InfeasibleError(
-                            f"No timetable fits: the last {DIRECTIONS[direction]} trip of "
-                            f"{each.stretch.label(self.problem.line)}, at {self.at(each, end_s)}, "
-                            f"is not on the direction's {step_s} s steps. Move it to "
-                            f"{self.at(each, end_s - spare_s + step_s)}, or change service.step_s."
-                        )
+            planned = [
+                (end_s, each)
+                for each in coverages(problem, direction)
+                for _, end_s in each.spells
+                if end_s not in each.counted(problem.fixed)[0]
+            ]
+            planned.sort(key=lambda last: last[0])
+            for end_s, each in planned:
+                if spare_s := (end_s - opens_s) % step_s:
+                    raise InfeasibleError(
+                        f"No timetable fits: the last {DIRECTIONS[direction]} trip of "
+                        f"{each.stretch.label(problem.line)}, at {self.at(each, end_s)}, is not on "
+                        f"the direction's {step_s} s steps. Move it to "
+                        f"{self.at(each, end_s - spare_s + step_s)}, or change service.step_s."
+                    )
+            routes = [(end_s, each) for end_s, each in planned if each.stretch.route]
+            for (early_s, one), (late_s, other) in combinations(routes, 2):
+                ends = [(each.stretch.first, each.stretch.last) for each in (one, other)]
+                share = ends[0] != ends[1] and problem.line.used(*np.transpose(ends)).all(0).any()
+                if share and too_near(problem, direction, np.array([early_s]), np.array([late_s])):
+                    raise InfeasibleError(
+                        f"No timetable fits: {one.stretch.label(problem.line)} and "
+                        f"{other.stretch.label(problem.line)} share track, and their last "
+                        f"{DIRECTIONS[direction]} trips, at {self.at(one, early_s)} and "
+                        f"{self.at(other, late_s)}, would be {duration(late_s - early_s)} apart on "
+                        f"it. Give one of them another {'down_' * direction}end."
+                    )
 
 
 class Longest(_BySpell):

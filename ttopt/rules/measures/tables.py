@@ -135,7 +135,11 @@ def _gaps(lattice: Lattice) -> Gaps:
             _clock_s(lattice, way),
             slice(1, 1 + len(patterns)),
         )
-        room = Room(problem, list(zip(patterns.first, patterns.last, strict=True)), times_s.astype(np.float64))
+        room = Room(
+            problem,
+            list(zip(patterns.first, patterns.last, strict=True)),
+            times_s.astype(np.float64),
+        )
         blocked[row, numbers] |= room.blocked(given)
         profile[row, numbers], own_s = room.gaining()
         gains.append(own_s.clip(min=-AMPLE).astype(np.int64))

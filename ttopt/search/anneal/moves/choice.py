@@ -30,7 +30,7 @@ LOOSE = {SHIFT: 30, EVEN: 3, CARRY: 4, ADD: 1, DROP: 1}
 BANDED = {SHIFT: 3, REBAND: 20, RESPACE: 16}
 LOOSE_TURNS = {CARRY: 2, ADD: 4, DROP: 4, SWAP: 30, TURN: 18, SPLIT: 2}
 BANDED_TURNS = {REPAINT: 60}
-LOOSE_ROUTES = {CARRY: 2, ADD: 3, DROP: 3, SWAP: 10, TURN: 6, SPLIT: 1, SINGLE: 1}
+LOOSE_ROUTES = {EVEN: 12, CARRY: 10, ADD: 3, DROP: 3, SWAP: 10, TURN: 6, SPLIT: 1, SINGLE: 1}
 VIEWED, ON_THE_TRUNK = 0.4, 0.85  # the chances that a move takes a view; and a band's, that one
 HELD, STEADY, SMOOTH = 0.9, 0.6, 0.25  # the bands' share: see `odds_of`
 
