@@ -13,7 +13,7 @@ from ttopt.problems.stations import COLUMNS
 
 
 def tree_problem(stretches, routes, flows, *, run_s=60, dwell_s=0, tables=None, **service):
-    """Stretches are strings of one-letter stations. Flows are (from, to, minute, minute, riders)."""
+    """A stretch is a string of one-letter stations; a flow, (from, to, minute, minute, riders)."""
     rows = [
         (name, dwell_s, dwell_s, *[None if name == stretch[-1] else run_s] * 2)
         for stretch in stretches
@@ -119,8 +119,8 @@ def routed_problem(seed, kind):
         return pd.DataFrame(rows, columns=columns.split())
 
     if kind == "given":
-        tables["fixed"] = table("from to departure", ("A", "D", "07:20:30"), ("D", "A", at(60)))
-        tables["others"] = table("from to departure", ("B", "C", at(31)), ("F", "B", "07:17:20"))
+        tables["fixed"] = table("from to departure", ("A", "D", "06:20:30"), ("D", "A", at(60)))
+        tables["others"] = table("from to departure", ("B", "C", at(31)), ("F", "B", "06:17:20"))
     if kind == "stretches":
         spans = [(*x, at(0), at(30), 600) for x in ("AB", "BA")]
         spans += [(*x, at(30), at(56), 900) for x in ("AB", "BA")]

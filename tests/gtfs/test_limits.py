@@ -5,6 +5,7 @@ from feeds import UP, Feed, H, every, peak_short_trips, shared_track, unlike_ter
 from ttopt.model.clock import clock
 from ttopt.problems.problem_file import load
 from ttopt.rules.check import violations
+from ttopt.rules.coverage import coverages
 
 
 def fixed(problem):
@@ -24,14 +25,14 @@ def test_a_service_of_full_trips_keeps_the_rules_taken_from_it(feed, read, shutt
 
 def test_the_longest_gap_follows_the_time_of_day(invented):
     problem = invented(Feed().both(sorted({*every(20), *every(4, 7, 10)}))).problem
-    most_s = problem.service.headway_limits_s(0, np.array([8.5 * H, 15 * H]))[1]
+    most_s = coverages(problem, 0)[0].most_s(np.array([8.5 * H, 15 * H]))
     assert most_s.tolist() == [360, 1560]
 
 
 def test_trips_beyond_a_break_stay_outside_the_window(invented):
-    problem = invented(Feed().both([600, 1500, *every(10), 24 * H])).problem
+    problem = invented(Feed().both([600, 1500, *every(10), 25 * H])).problem
     assert problem.service.windows[0] == (6 * H, 23 * H)
-    assert fixed(problem) == ["00:10", "00:25", "06:00", "23:00", "24:00"]
+    assert fixed(problem) == ["00:10", "00:25", "06:00", "23:00", "25:00"]
     assert problem.service.max_headway_s < 20 * 60
 
 
@@ -52,10 +53,9 @@ def test_each_terminal_has_its_own_layover(invented):
     assert invented(unlike_terminals()).summary()["turnarounds_s"] == [360, 0]
 
 
-def test_a_trip_that_is_held_is_fixed_and_no_model_for_others(invented):
+def test_a_trip_that_is_held_keeps_its_times_and_is_no_model_for_others(invented):
     feed = Feed().both(time_s for time_s in every(10) if time_s != 12 * H)
     problem = invented(feed.both([12 * H], run=470)).problem
-    assert "12:00" in fixed(problem)
     trip_s = problem.line.timed(0, 12 * H + np.array([-60, 0, 60]))[0][:, -1]
     assert trip_s.tolist() == [1680, 1880, 1680]
 
@@ -69,13 +69,28 @@ def test_other_routes_trains_are_taken_where_they_share_the_track(invented):
     assert {*others.first, *others.last} == {1, 3}
 
 
-def test_a_train_that_ours_pass_on_a_single_link_has_its_own_track(invented):
+def test_trips_too_near_another_routes_are_excused_and_may_move(invented):
     feed = Feed().both(every(10))
     feed.routes["X"] = ("X", 1)
-    feed.trip(UP[:2], 7 * H + 30, route="X").trip(UP[:2], 8 * H + 300, route="X")
-    problem = invented(feed).problem
-    assert problem.others.up_s.tolist() == [8 * H + 300]
+    problem = invented(feed.trip(UP[:2], 7 * H + 30, route="X")).problem
+    assert problem.excused.up_s.tolist() == [7 * H]
     assert "07:00" not in fixed(problem)
+    assert violations(problem, problem.baseline) == []
+
+
+def test_other_routes_trains_keep_their_own_run_times(invented):
+    feed = Feed().both(every(10))
+    feed.routes["X"] = ("X", 1)
+    problem = invented(feed.both(every(10, 6.05, 9), UP[:4], run=440, route="X")).problem
+    assert set(problem.others.arrival_s(problem.line) - problem.others.departure_s) == {3 * 440}
+
+
+def test_the_seam_of_two_periods_sets_no_minimum_headway(invented):
+    feed, periods = Feed().both([0]), [("06:00:00", "07:01:00", 300), ("07:01:00", "08:02:00", 600)]
+    periods += [("08:02:00", "09:03:00", 300), ("09:03:00", "12:00:00", 600)]
+    rows = [(trip, *period) for trip in ("t0", "t1") for period in periods]
+    feed.extra["frequencies"] = [("trip_id", "start_time", "end_time", "headway_secs"), *rows]
+    assert invented(feed).problem.service.min_headway_s == 240
 
 
 def test_a_fault_in_a_route_that_shares_the_track_is_a_warning(invented):
@@ -103,7 +118,6 @@ def test_max_trips_is_the_train_hours_in_full_trips(feed, read):
     assert read(feed(*full, *halves)).problem.service.max_trips == 3
 
 
-@pytest.mark.filterwarnings("ignore:18 of 24 trips")
 def test_short_trips_that_never_come_back_do_not_swell_the_fleet(feed, read):
     hours = range(8, 16)
     full = [f"A {h}:00, B {h}:05, C {h}:10" for h in hours]
@@ -112,10 +126,21 @@ def test_short_trips_that_never_come_back_do_not_swell_the_fleet(feed, read):
     assert (problem.service.fleet, problem.line.empty_running) == (1, True)
 
 
-def test_a_line_of_mostly_short_trips_names_its_busy_section(feed, read):
-    short = ["A 8:10, B 8:15", "A 8:30, B 8:35", "B 8:20, A 8:25"]
-    with pytest.warns(UserWarning, match=r'whole line \(1 up, 1 down\).*--from "A" --to "B"'):
-        read(feed("A 8:00, B 8:05, C 8:10", "C 8:00, B 8:05, A 8:10", *short))
+def test_short_trips_are_planned_and_each_fixed_trip_has_its_reason(invented):
+    imported = invented(peak_short_trips().trip(UP[2:], 3 * H))
+    assert imported.problem.service.patterns == ((0, 4), (1, 3), (4, 0), (3, 1))
+    assert imported.summary()["fixed_because"] == {
+        "the first or last train of a stretch": 4,
+        "outside the hours of regular service": 1,
+    }
+
+
+def test_riders_wait_for_a_through_train_only_where_one_runs_regularly(invented):
+    shuttles = Feed().both(every(10), UP[:3]).both(every(10), UP[2:])
+    problem = invented(shuttles.both([12 * H + 300]).both(every(10, 17.1, 19))).problem
+    legs = {x.start_s: len(x.legs) for x in problem.journeys.between(0, 4)}
+    assert [legs[start_s] for start_s in sorted(legs)] == [2, 1, 2]
+    assert clock(sorted(legs)[1]) == "17:06"
 
 
 def test_the_times_add_up_to_the_median_trip(feed, read):
@@ -128,7 +153,7 @@ def test_the_times_add_up_to_the_median_trip(feed, read):
 
 
 def test_a_link_with_no_time_gets_a_second_and_a_warning(feed, read, as_problem):
-    with pytest.warns(UserWarning, match='no time to run 1 link, such as from "A" to "B"'):
+    with pytest.warns(UserWarning, match='no time to run 1 link, such as between "A" and "B"'):
         imported = read(feed("A 8:00, B 8:00, C 8:02", "C 9:00, B 9:01, A 9:02"))
     assert as_problem(imported).line.run_up_s == (1, 120)
 

@@ -14,6 +14,11 @@ from ttopt.model.demand import Demand
 from ttopt.rules.check import violations
 
 
+def two_branches():
+    times_s, fork = sorted({*feeds.every(10), *feeds.every(5, 11, 14)}), [*feeds.UP[:3], "Fir"]
+    return feeds.Feed().both(times_s).both([time_s + 150 for time_s in times_s], fork)
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -25,13 +30,15 @@ from ttopt.rules.check import violations
         feeds.unlike_terminals,
         feeds.odd_seconds,
         feeds.peak_short_trips,
+        two_branches,
     ],
 )
 def test_a_planner_has_no_objection(invented, as_problem, tmp_path, make):
     problem = as_problem(invented(make()))
     everything = planner.trips_of(tmp_path / "invented", feeds.DATE)
     published, others = ([x for x in everything if (x.route == "M") == us] for us in (True, False))
-    starts_s, riders = planner.demand(5, published)
+    starts_s, riders = planner.demand(len(problem.line.stations), published)
+    riders *= problem.line.above | problem.line.above.T
     when, *pair = np.nonzero(riders)
     start_s = starts_s[when].astype(np.int64)
     problem = replace(problem, days=(Demand(*pair, start_s, start_s + 1800, riders[riders > 0]),))

@@ -96,11 +96,11 @@ def test_a_search_on_a_tree_runs_on_a_gpu():
 
 def test_routes_that_cannot_all_run_get_a_message_with_the_broken_rule():
     flows = [("A", "C", 0, 60, 30)]
-    with pytest.raises(ttopt.InfeasibleError, match=r'"AC" and route "AD".*last.*08:00'):
+    with pytest.raises(ttopt.InfeasibleError, match=r'"AC" and route "AD".*last.*07:00'):
         ttopt.solve(tree_problem(["ABC", "BD"], [route("AC"), route("AD")], flows))
     routes = [route("AC"), route("AD", 0, 55, 0, 55)]
     with pytest.raises(ttopt.InfeasibleError, match=r"as long as .* and 2 may run"):
         ttopt.solve(tree_problem(["ABC", "BD"], routes, flows, max_trips=2))
-    routes[1]["end"] = "07:55:30"
+    routes[1]["end"] = "06:55:30"
     with pytest.raises(ttopt.InfeasibleError, match="not on the direction's 60 s steps"):
         ttopt.solve(tree_problem(["ABC", "BD"], routes, flows))

@@ -83,7 +83,7 @@ def test_full_length_trips_need_no_ends_and_carry_nobody_outside_their_routes_wi
 def test_a_rider_between_two_branches_changes_at_the_junction_and_counts_once():
     problem = tree_problem(["ABC", "DB"], [route("AC"), route("DC")], [("A", "D", 0, 10, 10)])
     found = ttopt.evaluate(problem, trips(problem, ("AC", 10), ("CD", 20))).metrics
-    # Five minutes at A. They are taken to reach B from 07:01 to 07:11, and leave it at 07:21.
+    # Five minutes at A. They are taken to reach B from 06:01 to 06:11, and leave it at 06:21.
     assert (found.passengers, found.stranded, found.wait_min) == pytest.approx((10, 0, 50 + 150))
     assert found.vehicle_kj == pytest.approx(2 * 10 * 1.5)
 

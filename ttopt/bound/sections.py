@@ -12,6 +12,7 @@ import numpy as np
 
 from ttopt.jit import compiled
 from ttopt.model.arrays import Floats, Ints
+from ttopt.model.problem import Problem
 from ttopt.rules.draft import widest_gap
 from ttopt.simulate.compiled.scorer import Scorer
 from ttopt.simulate.grid import given_trips
@@ -34,8 +35,6 @@ def sections_bound(scorer: Scorer, late: Callable[[], bool]) -> float:
     """A cost that no timetable that keeps the rules undercuts, whatever its trips' ends."""
     problem, service = scorer.problem, scorer.problem.service
     spare_s = service.max_trips * problem.pair_s - problem.fixed.running_s(problem.line)
-    headways_s = [service.min_headway_s, *(p.min_headway_s for p in service.periods)]
-    gaps_min = min(filter(None, headways_s)) / 60, widest_gap(problem) * service.step_s / 60
     (up_kj, up), (down_kj, down) = (_sections(scorer, way) for way in (0, 1))
     everything = sum(each.area[-1] + each.relief * service.max_trips for each in up + down)
     prices = np.append(0, np.geomspace(1e-6, 1, PRICES - 1) * everything / max(spare_s, 1))
@@ -43,15 +42,30 @@ def sections_bound(scorer: Scorer, late: Callable[[], bool]) -> float:
     for _ in range(ROUNDS):
         bounds = up_kj + down_kj - prices * spare_s
         for each in up + down:
-            cost = np.full((len(each.minutes) + 2, PRICES), np.inf)
+            cost = np.full((len(each.minutes) + 1, PRICES), np.inf)
             train = prices * each.running_s - each.relief
             if late():
                 return best
-            _cheapest(*each[:5], train, *gaps_min, problem.has_full_trips, cost)
+            _cheapest(*each[:5], train, _gaps_min(problem), cost)
             bounds += cost[-1] - each.relief * each.given.sum()
         best, top = max(best, bounds.max()), int(bounds.argmax())
         prices = np.linspace(prices[max(top - 1, 0)], prices[min(top + 1, PRICES - 1)], PRICES)
     return float(best)
+
+
+def _gaps_min(problem: Problem) -> tuple[float, float, float]:
+    """Routes and stretches may leave longer gaps than any limit, as between two spells.
+
+    Such a gap costs no less than its parts would, if a free train ran between them.
+    """
+    service, step_min = problem.service, problem.service.step_s / 60
+    headways_s = [service.min_headway_s, *(p.min_headway_s for p in service.periods)]
+    least_min, most_min = min(filter(None, headways_s)) / 60, widest_gap(problem) * step_min
+    if problem.has_full_trips:
+        return least_min, most_min, np.inf
+    # On the clock, two trains with run times of their own may be nearer than on the track.
+    part_min = max(most_min, least_min + step_min, 2 * step_min)
+    return 0.0 if problem.line.timings else least_min, 2 * part_min, part_min - step_min
 
 
 def _sections(scorer: Scorer, direction: int) -> tuple[float, list[Section]]:
@@ -107,41 +121,29 @@ def _cheapest(
     arrived: Floats,
     area: Floats,
     train: Floats,
-    least_min: float,
-    most_min: float,
-    limited: bool,
+    gaps_min: tuple[float, float, float],
     cost: Floats,
 ) -> None:
     """At each price of a train, the least cost of them and of waiting, in the last row of `cost`.
 
-    Unless gaps are `limited` to `most_min`, a longer one pays for that much of its waiting.
+    The gaps are the least and the most; and the one after which a platform is cleared for nothing.
     """
-    points, since, low = len(minutes), 0, 0
-    older = cost[points]  # the least of the points before `low`
+    (least_min, most_min, cleared_min), points, since = gaps_min, len(minutes), 0
     for price in range(len(train)):
         cost[0, price] = 0.0
     for step in range(1, points + 1):
         now, closing = min(step, points - 1), step == points
         # A given train may serve only a part of the section, so it never stands in a train's way.
-        free, row = closing or given[now] > 0, cost[step + closing]
-        while not (free and limited) and minutes[low] < minutes[now] - most_min - 1e-9:
-            for price in range(0 if limited else len(train)):
-                older[price] = min(older[price], cost[low, price])
-            low += 1
-        start = since if free and limited else low
-        for price in range(len(train)):
-            row[price] = older[price] if start == step else np.inf
-        for before in range(start, step):
-            near = minutes[before] > minutes[now] - least_min + 1e-9
-            if near and not free and before > start:
+        free, row = closing or given[now] > 0, cost[step]
+        for before in range(step - 1, since - 1, -1):
+            gap_min = minutes[now] - minutes[before]
+            if gap_min > most_min + 1e-9 and not (free and cleared_min == np.inf):
                 break
-            wait = area[now] - area[before] - arrived[before] * (open_min[now] - open_min[before])
-            for price in range(len(train)):
-                least = min(cost[before, price], older[price] if before == start else np.inf)
-                row[price] = min(row[price], least + wait)
-        for price in range(0 if closing else len(train)):
-            row[price] += min(train[price], 0.0) if free else train[price]
-        if free:
-            since = low = now
-            for price in range(len(train)):
-                older[price] = np.inf
+            if free or before == since or gap_min > least_min - 1e-9:
+                gone = arrived[before] * (open_min[now] - open_min[before])
+                spared = free or gap_min > cleared_min - 1e-9
+                for price in range(len(train)):
+                    charge = 0.0 if closing else min(train[price], 0.0) if spared else train[price]
+                    own = cost[before, price] + area[now] - area[before] - gone + charge
+                    row[price] = min(row[price], own)
+        since = now if free else since

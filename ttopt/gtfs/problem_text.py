@@ -43,6 +43,7 @@ def _comments(problem: Problem, reasons: Sequence[str]) -> dict[str, dict[str, s
     """Every key that may be written, in order."""
     line, baseline = problem.line, problem.baseline
     up, down = np.bincount(baseline.direction).tolist()
+    main = " to ".join(line.stations[here] for here in problem.main_ends)
     why = "; ".join(f"{count} {reason}" for reason, count in Counter(reasons).most_common())
     return {
         "line": {
@@ -75,7 +76,7 @@ def _comments(problem: Problem, reasons: Sequence[str]) -> dict[str, dict[str, s
             **dict.fromkeys(("end", "down_start", "down_end", "first_within_s", "step_s"), ""),
             "tolerance_s": "Published departures lie between the steps. A search's do not.",
             "max_trips": f"The published {baseline.train_hours(line):.1f} train-hours, in trips "
-            "each way on the main pattern. Gain: raise "
+            f"each way from {main}. Gain: raise "
             + ("both." if "max_train_hours" in problem.service.options else "it."),
             "max_train_hours": "",
             "trips_up_minus_down": "",

@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ttopt.model.arrays import Bools, Floats, Ints
+from ttopt.model import evenly
+from ttopt.model.arrays import Floats, Ints
 from ttopt.model.demand import Demand
 from ttopt.model.energy import Space
 from ttopt.model.flows import Flows, direct_flows, flows_by_leg
@@ -50,12 +51,14 @@ class Problem:
     @property
     def baseline(self) -> Timetable:
         """The timetable to compare with: the given one, or `max_trips` evenly spaced."""
-        if self.given_baseline is None and self.service.offered:
-            return self._routes_evenly().joined(self.fixed)
+        service = self.service
+        if self.given_baseline is None and service.offered:
+            terms = self.plannable, service.step_s, service.max_trips * self.pair_s
+            return evenly.with_fixed(evenly.patterns(self.line, *terms), self.fixed)
         if self.given_baseline is None:
-            return self._with_fixed(self.evenly_spaced(self.service.max_trips))
+            return evenly.with_fixed(self.evenly_spaced(service.max_trips), self.fixed)
         given = self.given_baseline
-        turning = self.service.turn_stations and not self.service.offered
+        turning = service.turn_stations and not service.offered
         if turning and not (given.direction == DOWN).any():
             return given.with_returns(self.line)  # round trips, until turning freed the directions
         return self.completed(given)
@@ -92,9 +95,17 @@ class Problem:
         return not (self.service.offered and self.mixed)
 
     @property
+    def main_ends(self) -> tuple[int, int]:
+        """In up order: the first route's, or else the whole line's, or else the first pattern's."""
+        if self.service.routes or self.line.branched:
+            low, high = sorted(next(iter(self.plannable)))
+            return low, high
+        return 0, len(self.line.stations) - 1
+
+    @property
     def pair_s(self) -> int:
-        """The time of a trip there and back on the first route: the unit of `max_trips`."""
-        low, high = sorted(next(iter(self.plannable)))
+        """The time of a trip there and back between `main_ends`: the unit of `max_trips`."""
+        low, high = self.main_ends
         there_and_back = np.array([low, high]), np.array([high, low])
         return Timetable.on_the_clock(self.line, *there_and_back, 0).running_s(self.line)
 
@@ -126,34 +137,6 @@ class Problem:
         """Whether any train runs between a search's own: an extra, or another route's."""
         return bool(len(self.extras) or len(self.others))
 
-    def _with_fixed(self, even: Timetable) -> Timetable:
-        """Each full fixed trip in place of the nearest of these, and the short ones added."""
-        kept: Bools = np.ones(len(even), dtype=np.bool_)
-        full = self.fixed.take(~self.fixed.is_short(self.line))
-        for direction, time_s in zip(full.direction, full.departure_s, strict=True):
-            away_s = np.abs(even.departure_s - time_s)
-            if len(rivals := np.flatnonzero(kept & (even.direction == direction))):
-                kept[rivals[away_s[rivals].argmin()]] = False
-        return even.take(kept).joined(self.fixed)
-
-    def _routes_evenly(self) -> Timetable:
-        """Each pattern at one headway for the day, so that together they use `max_trips`."""
-        line, step_s, spells = self.line, self.service.step_s, []
-        for (low, high), up in self.plannable.items():
-            down = self.plannable.get((high, low), [])
-            if low < high and len(up) == len(down):
-                spells += [(low, high, *pair) for pair in zip(up, down, strict=True)]
-        trips = Timetable.full_length(line, ())
-        pairs = [Timetable.on_the_clock(line, x[:2], x[1::-1], 0).running_s(line) for x in spells]
-        lengths_s = [max(np.ptp(up), np.ptp(down)) for _, _, up, down in spells]
-        spare_s = self.service.max_trips * self.pair_s - self.fixed.running_s(line) - sum(pairs)
-        rate = max(spare_s, 0) / max(np.dot(pairs, lengths_s), 1)
-        for (low, high, *both), length_s in zip(spells, lengths_s, strict=True):
-            for ends, (start_s, end_s) in zip([(low, high), (high, low)], both, strict=True):
-                back = np.linspace(0, (end_s - start_s) // step_s, int(length_s * rate) + 1).round()
-                trips = trips.joined(Timetable.on_the_clock(line, *ends, end_s - back * step_s))
-        return trips
-
     def completed(self, timetable: Timetable) -> Timetable:
         """The timetable with the down trips that a round-trip problem implies."""
         if self.service.round_trip and not (timetable.direction == DOWN).any():
@@ -162,15 +145,7 @@ class Problem:
 
     def evenly_spaced(self, trips: int) -> Timetable:
         """`trips` in each direction at equal headways, rounded to the step."""
-        step_s = self.service.step_s
-        departures_s = []
-        for start_s, end_s in self.service.windows:
-            span = (end_s - start_s) / step_s
-            steps = np.round(np.arange(1, trips + 1) * span / trips)
-            if trips > 1 and steps[0] * step_s > self.service.first_within_s:
-                steps = np.round(np.arange(trips) * span / (trips - 1))
-            departures_s.append(np.minimum(start_s + steps * step_s, end_s))
-        return Timetable.full_length(self.line, *departures_s)
+        return evenly.full_trips(self.line, self.service, trips)
 
     def flows(self, day: int, direction: int) -> Flows:
         """Who reaches each platform of a direction, and when."""

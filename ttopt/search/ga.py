@@ -31,6 +31,8 @@ PACE, REFUND = 1e-3, 0.8  # see Schedule. The pace is that of a cycle of one gen
 STRICTNESSES = 0.3, 50.0  # their range: a small fleet is best passed through, a large one kept
 SETTLING = 0.25  # the end of a cycle, in which the rules come to be kept all the time
 FROM_BEST, FROM_PATH = 0.5, 0.25  # the chances of a cycle's starts; the rest are any members
+CLEAR_LEAD = 0.005  # more than a search still gains after its first cycles
+SHORT_CYCLES = 3  # of those that double
 SMALL_GAIN = 2e-5  # a search that gains no more has stalled, after as long again as it has gained
 PATIENCE, PATIENT_CYCLES = (30, 60), 4  # the range of that in generations; and its least in cycles
 CYCLE, AGE, HEAT, COUNTED, STRICTNESS = range(5)
@@ -118,7 +120,7 @@ class Ga(Method):
                     annealer, state["plans"][index].numpy(), state["fines"][index].numpy(), seed
                 )
             else:
-                start = pending.pop(0) if pending else self._start(state, random)
+                start = pending.pop(0) if pending else self._start(state, index, random)
                 # In a few batches fines cannot adjust from afar, so there they are carried over.
                 carried = (
                     state["fines"][index].numpy() if context.tensors_only and cycle[CYCLE] else 0
@@ -169,9 +171,21 @@ class Ga(Method):
             same_trips=counted,
         )
 
-    def _start(self, state: State, random: np.random.Generator) -> Ints:
-        """Where rules vary over the day, small moves do not reach every timetable; paths do."""
+    def _start(self, state: State, chain: int, random: np.random.Generator) -> Ints:
+        """Where rules vary over the day, small moves do not reach every timetable; paths do.
+
+        Cycles that double go on from the best; or from where the last one ended, if that is far
+        cheaper and may only have been too short to mend it.
+        """
         context, kind, members = self.context, random.random(), state["members"]
+        if self._tempering.doubling:
+            kind = 0.0
+            if 0 < state["cycles"][chain, CYCLE] <= SHORT_CYCLES:
+                own = context.annealer.members(state["plans"][chain].numpy())
+                if context.cost(context.moved(own[None])) < state["costs"][0].item() * (
+                    1 - CLEAR_LEAD
+                ):
+                    return own
         if kind > 1 - FROM_PATH and not (context.repair or context.turns or context.tensors_only):
             return drawn_path(context, random)
         member: Ints = (

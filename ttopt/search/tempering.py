@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ttopt.search.context import Context
 
 MOVES_PER_TRIP, MOST_MOVES = 100, 30_000  # of a chain in a generation
-MOST_DOUBLINGS = 4
+LONGEST_CYCLE = 64  # generations: doubling stops there
 BANDS_HOT = 2000  # nudges: under `hold_s` every move changes many trips
 TRIPS_A_GENERATION = 18  # of a cycle with turn stations, where much more is to be chosen
 
@@ -21,13 +21,14 @@ class Tempering(NamedTuple):
 
     def length(self, chain: int, cycle: int) -> int:
         """In generations: each twice the last, or by Luby's sequence (1, 1, 2, 1, 1, 2, 4, ...)."""
-        times = 1 << min(cycle, MOST_DOUBLINGS) if self.doubling else _luby(cycle + 1)
-        return self.lengths[chain] * times
+        if self.doubling:
+            return min(self.lengths[chain] << min(cycle, LONGEST_CYCLE), LONGEST_CYCLE)
+        return self.lengths[chain] * _luby(cycle + 1)
 
 
 FULL_TRIPS = Tempering((1, 4), 1_000, (1, 100), 0.7)
 TURNS = Tempering((1, 1), 5_000, (8, 14), 0.0)
-ROUTES = Tempering((4, 6), 2_500, (2, 30), 0.0, broken=0.3, doubling=True)
+ROUTES = Tempering((1, 3), 2_500, (2, 30), 0.0, broken=0.3, doubling=True)
 ROUTES_MOVES_PER_TRIP = 25  # as few of its trains can be looked up
 
 

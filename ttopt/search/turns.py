@@ -10,10 +10,10 @@ from torch import Tensor
 
 from ttopt.model.problem import Problem
 from ttopt.search.beside import Beside
+from ttopt.search.ga import CLEAR_LEAD
 from ttopt.search.method import State
 from ttopt.simulate.metrics import evaluate
 
-CLEAR_LEAD = 0.005  # more than a search of full-length trips still gains after its first cycles
 ALONE = 8  # generations that it has to itself at first
 SELDOM = 5  # the search that is behind has one generation in so many
 

@@ -21,7 +21,7 @@ class Clearance(Rule):
     def in_direction(self, departures: Departures) -> Iterator[str]:
         problem, direction = self.problem, departures.direction
         others = problem.others.take(problem.others.direction == direction)
-        given = departures.fixed | departures.trips.among(problem.excused)
+        given = departures.trips.among(problem.fixed.joined(problem.excused))
         planned = np.pad(~given, (0, len(others)))
         close: dict[tuple[int, int], tuple[float, float]] = {}
         # Two full-length trips are the headway rule's to report.

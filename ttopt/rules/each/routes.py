@@ -111,7 +111,8 @@ class Longest(_BySpell):
         self, each: Coverage, start_s: float, end_s: float, times_s: Floats, trips: Timetable
     ) -> str | None:
         fixed, gaps_s = trips.among(self.problem.fixed), np.diff(times_s)
-        given, most_s = fixed | trips.among(self.problem.excused), each.most_s(times_s[:-1])
+        given = trips.among(self.problem.fixed.joined(self.problem.excused))
+        most_s = each.most_s(times_s[:-1])
         free = given[:-1] & given[1:] & each.unserved(times_s)
         free |= fixed[:-1] & fixed[1:] & (gaps_s <= self.options.get("max_break_s", np.inf))
         if not (long := ((gaps_s > most_s + NEARLY_S) & ~free)).any():

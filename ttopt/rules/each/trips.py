@@ -36,7 +36,7 @@ class Trips(Rule):
     def overall(self, timetable: Timetable) -> Iterator[tuple[str, str]]:
         line, most = self.problem.line, self.service.max_trips
         if self._by_time and (pairs := timetable.running_s(line) / self.problem.pair_s) > most:
-            unit = "of the first route" if self.service.routes else "full ones"
+            unit = "main ones" if self.service.routes or line.branched else "full ones"
             yield (
                 "both",
                 f"the trips take as long as {pairs:.2f} {unit} each way, and {most} may run",

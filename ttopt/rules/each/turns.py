@@ -31,7 +31,7 @@ def allowed_surplus(problem: Problem) -> Ints:
     it ran to the terminal. With empty running all fixed trips do: empty trains make up for them.
     """
     size, fixed, empty = len(problem.line.stations), problem.fixed, problem.line.empty_running
-    found, main = np.zeros(size, dtype=np.int64), sorted(next(iter(problem.plannable)))
+    found, main = np.zeros(size, dtype=np.int64), list(problem.main_ends)
     found[main] = np.array([1, -1]) * problem.service.options.get("trips_up_minus_down", 0)
     if problem.service.offered:
         given = problem.baseline if empty and problem.given_baseline is not None else fixed

@@ -148,7 +148,9 @@ def _gaps(lattice: Lattice) -> Gaps:
             starts_s, ends_s = np.reshape(problem.plannable[ends], (-1, 2, 1)).swapaxes(0, 1)
             blocked[row, number] |= ~((starts_s <= times_s) & (times_s <= ends_s)).any(0) & routed
             for route in (x for x in service.routes if routed and (x.first, x.last) == ends):
-                pinned[row, number] |= times_s == route.spells_s(line)[0][1]
+                pinned[row, number] |= (times_s == route.spells_s(line)[0][1]) & ~blocked[
+                    row, number
+                ]
     numbered = np.stack([by_ends(problem, x, np.arange(1, 1 + len(x))) for x in own])
     spine = _over_the_trunk(problem) if routed else numbered == 1  # the main pattern is the first
     if not routed:
