@@ -6,8 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks import (
+    branches,
     command,
     days,
+    gains,
     imported,
     methods,
     quality,
@@ -25,6 +27,8 @@ PARTS = (
     "torch_search",
     "short_turns",
     "imported",
+    "gains",
+    "branches",
     "rules",
     "methods",
     "days",
@@ -47,6 +51,8 @@ def main() -> None:
         "torch_search": torch_search.measure(options.device, options.seconds),
         "short_turns": short_turns.measure(options.device),
         "imported": imported.measure(options.device),
+        "gains": gains.measure(options.device),
+        "branches": branches.measure(options.device, options.seconds),
         "rules": rules.measure(options.device, options.seconds),
         "methods": methods.measure(options.device, options.seconds),
         "days": days.measure(options.device),

@@ -8,7 +8,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ import torch
 from torch import Tensor
 
 import ttopt
-from benchmarks.rate import forward, seconds_in_turns
+from benchmarks.rate import seconds_in_turns
 from tests import planner
 from ttopt.simulate.objective import ENGINES
 
@@ -43,11 +42,19 @@ def command(*words: object) -> tuple[str, float, int]:
     return said, time.perf_counter() - began, peak_mb
 
 
-def imported(feed: Path, route: str, date: str, folder: Path) -> Path:
-    command("import", "gtfs", feed, "--route", route, "--date", date, "--out", folder)
+def feed_of(city: str) -> Path | None:
+    feed = Path(os.environ.get("TTOPT_TEST_DATA", ""), "inputs", f"gtfs-{city}.zip")
+    if not feed.is_file():
+        print(f"Skipping {city}: it needs TTOPT_TEST_DATA.", file=sys.stderr)
+    return feed if feed.is_file() else None
+
+
+def imported(feed: Path, routes: str, date: str, folder: Path) -> Path:
+    chosen = [word for route in routes.split() for word in ("--route", route)]
+    command("import", "gtfs", feed, *chosen, "--date", date, "--out", folder)
     names = pd.read_csv(folder / "stations.csv", dtype=str).station.unique()
-    published = [trip for trip in planner.trips_of(feed, date) if trip.route == route]
-    starts_s, riders = planner.demand(len(names), published)
+    published = [trip for trip in planner.trips_of(feed, date) if trip.route in routes.split()]
+    starts_s, riders = planner.demand([" ".join(name.split()) for name in names], published)
     when, origin, destination = np.nonzero(riders)
     rows = {
         "origin": names[origin],
@@ -67,34 +74,41 @@ def imported(feed: Path, route: str, date: str, folder: Path) -> Path:
     return path
 
 
-def population(problem: ttopt.Problem) -> Tensor:
-    """A good timetable's planned trips, each but the first and the last few moved by a step."""
+def population(problem: ttopt.Problem) -> list[Tensor]:
+    """A good timetable's planned trips, each but the first and the last few moved by a step.
+
+    Their ends follow, where a search chooses them.
+    """
     good = ttopt.solve(problem, device="cpu", generations=11).timetable
     good = good.take(~good.among(problem.extras))
-    rows = [torch.from_numpy(row).long() for row in (good.up_s, good.down_s)]
-    same = torch.nn.utils.rnn.pad_sequence(rows, True, -1).repeat(POPULATION, 1, 1)
+    good = good.take(np.argsort(good.clock_s(problem.line), kind="stable"))
+    trips = torch.from_numpy(np.stack([good.departure_s, good.first, good.last], 1)).long()
+    rows = torch.nn.utils.rnn.pad_sequence([trips[good.direction == x] for x in (0, 1)], True, -1)
+    same, ends = (x.expand(POPULATION, *x.shape) for x in (rows[..., 0], rows[..., 1:]))
     moves = torch.randint(-1, 2, same.shape, generator=torch.Generator().manual_seed(0))
     moves[..., 0], moves[..., -LAST_TRIPS:] = 0, 0
-    return torch.where(same < 0, same, same + problem.service.step_s * moves)
+    departures = torch.where(same < 0, same, same + problem.service.step_s * moves)
+    return [departures, ends.contiguous()][: 1 + problem.mixed]
+
+
+def rates(problem: ttopt.Problem, device: str) -> dict[str, float]:
+    costs = [ttopt.Evaluator(problem, device=device, engine=each) for each in ENGINES]
+    trips = [each.to(costs[0].device) for each in population(problem)]
+    auto_s, torch_s = seconds_in_turns(*(lambda cost=cost: cost(*trips).cpu() for cost in costs))
+    return {
+        "ttopt_per_s": round(POPULATION / auto_s),
+        "torch_per_s": round(POPULATION / torch_s),
+        "torch_over_compiled": round(auto_s / torch_s, 2),
+    }
 
 
 def measure(device: str) -> Iterator[dict[str, Any]]:
     for city, route, date in LINES:
-        feed = Path(os.environ.get("TTOPT_TEST_DATA", ""), "inputs", f"gtfs-{city}.zip")
-        if not feed.is_file():
-            print(f"Skipping {city}: it needs TTOPT_TEST_DATA.", file=sys.stderr)
+        if not (feed := feed_of(city)):
             continue
         with tempfile.TemporaryDirectory() as folder:
             path = imported(feed, route, date, Path(folder, "line"))
-            problem = ttopt.load(path)
-            costs = [ttopt.Evaluator(problem, device=device, engine=each) for each in ENGINES]
-            departures = population(problem).to(costs[0].device)
-            auto_s, torch_s = seconds_in_turns(*(partial(forward, c, departures) for c in costs))
-            row = {
-                "case": f"{city} {route}",
-                "ttopt_per_s": round(POPULATION / auto_s),
-                "torch_over_compiled": round(auto_s / torch_s, 2),
-            }
+            row = {"case": f"{city} {route}", **rates(ttopt.load(path), device)}
             for name, flags in SEARCHES.items():
                 limits = "--device", device, "--time-limit", SECONDS
                 out = "--out", Path(folder, name), "--json"

@@ -38,9 +38,12 @@ def table(feed, name):
         )
     if found is None:
         return pd.DataFrame()
-    rows = pd.read_csv(
-        found, dtype=str, keep_default_na=False, encoding="utf-8-sig", index_col=False
-    )
+    try:
+        rows = pd.read_csv(
+            found, dtype=str, keep_default_na=False, encoding="utf-8-sig", index_col=False
+        )
+    except pd.errors.EmptyDataError:
+        return pd.DataFrame()
     return rows.rename(columns=str.strip)
 
 
@@ -90,6 +93,8 @@ def trips_of(feed, date):
         )
     for key, each in calls.items():
         _, stations, arrive, leave = zip(*sorted(each), strict=False)
+        times = np.unwrap(np.ravel([arrive, leave], "F"), period=86400)  # 23:58, and then 00:02
+        arrive, leave = times.reshape(-1, 2).T
         for start in starts.get(key, [leave[0]]) if len(each) > 1 else ():
             block, later = "" if key in starts else trips[key].get("block_id", ""), start - leave[0]
             found.append(
@@ -202,18 +207,31 @@ def objections(published, others, new):
     return found
 
 
-def demand(count, published):
-    """Synthetic riders [half hour, origin, destination]: two peaks, and jobs in the middle."""
-    place, hours = np.arange(count), np.arange(6, 23, 0.5)
-    jobs = 0.3 + 2 * np.exp(-(((place - (count - 1) / 2) / (count / 6)) ** 2))
-    work = jobs * np.exp(-abs(place[:, None] - place) / (count / 3)) * (1 - np.eye(count))
+def demand(stations, published):
+    """Synthetic riders [half hour, origin, destination]: two peaks, and jobs in the middle.
+
+    Riders travel only where some published train takes them all the way.
+    """
+    place, hours = {s: i for i, s in enumerate(stations)}, np.arange(6, 23, 0.5)
+    direct, link, skips = np.zeros((3, len(stations), len(stations)), bool)
+    for pattern in {t.stations for t in published}:
+        calls = [place[s] for s in pattern if s in place]
+        link[calls[:-1], calls[1:]] = True
+        for i, a in enumerate(calls):
+            direct[a, calls[i + 1 :]] = skips[a, calls[i + 2 : i + len(calls) // 2]] = True
+    apart = csgraph.shortest_path(link & ~skips, directed=False, unweighted=True)
+    count, hub = apart.max() + 1, apart.max(1) - apart.max() / 2
+    jobs = 0.3 + 2 * np.exp(-((hub / (count / 6)) ** 2))
+    work = jobs * np.exp(-apart / (count / 3)) * (apart > 0)
     calm = 0.15 * np.clip((23.25 - hours) / 4, 0, 1) * np.clip((hours - 4.75) / 2, 0, 1)
     morning, evening = (
         np.exp(-(((hours - 8) / 1.1) ** 2)),
         0.85 * np.exp(-(((hours - 17.5) / 1.4) ** 2)),
     )
     riders = np.multiply.outer(morning + calm, work) + np.multiply.outer(evening + calm, work.T)
-    peak = max(riders[:, :k, k:].sum((1, 2)).max() for k in range(1, count))
+    riders *= direct
+    over = (apart[:, [a]] + 1 + apart[b] == apart for a, b in np.argwhere(apart == 1))
+    peak = max(riders[:, each].sum(1).max() for each in over)
     trains = sum(7 * 3600 <= t.leave[0] < 9 * 3600 for t in published) / 8
     return hours * 3600, riders * 0.6 * CAPACITY * max(trains, 0.5) / peak
 

@@ -1,11 +1,15 @@
 """The manual's examples run as they are written."""
 
+import io
 import re
 import shlex
+import tomllib
 import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import planner
 import pytest
 
 import ttopt
@@ -13,7 +17,8 @@ from ttopt.problems.settings import known_keys
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-STOPS = ["Harbour", "Market", "Park", "Hill"]
+STOPS = ["Harbour", "Market", "Park", "Hill", "Airport"]
+ROUTES = {"M1": STOPS[:4], "M2": [*STOPS[:3], STOPS[4]]}
 
 
 def blocks(page, language):
@@ -29,10 +34,13 @@ def run_commands(cli, page):
 
 
 def write_synthetic_line():
-    """A feed with a train every ten minutes from 6:00 to 10:00, and a peak of riders at 8:00."""
+    """Two routes with a trunk, each every ten minutes from 6:00 to 10:00; and a peak at 8:00."""
+    trips = {
+        (route, way): stops[:: 1 - 2 * way] for route, stops in ROUTES.items() for way in (0, 1)
+    }
     calls = [
-        f"{trip},6:{3 * i:02}:00,6:{3 * i:02}:00,{stop},{i}"
-        for trip, stops in (("out", STOPS), ("back", STOPS[::-1]))
+        f"{route}-{way},6:{3 * i:02}:00,6:{3 * i:02}:00,{stop},{i}"
+        for (route, way), stops in trips.items()
         for i, stop in enumerate(stops)
     ]
     tables = {
@@ -40,18 +48,15 @@ def write_synthetic_line():
             "agency_name,agency_url,agency_timezone",
             "Metro,https://example.org,Europe/Paris",
         ],
-        "routes": ["route_id,route_short_name,route_type", "M1,M1,1"],
+        "routes": ["route_id,route_short_name,route_type", "M1,M1,1", "M2,M2,1"],
         "calendar_dates": ["service_id,date,exception_type", "day,20260304,1"],
-        "trips": ["route_id,service_id,trip_id,direction_id", "M1,day,out,0", "M1,day,back,1"],
+        "trips": ["route_id,service_id,trip_id,direction_id"]
+        + [f"{route},day,{route}-{way},{way}" for route, way in trips],
         "stops": ["stop_id,stop_name,stop_lat,stop_lon"]
         + [f"{stop},{stop},48.8{i},2.3" for i, stop in enumerate(STOPS)],
         "stop_times": ["trip_id,arrival_time,departure_time,stop_id,stop_sequence", *calls],
         "frequencies": ["trip_id,start_time,end_time,headway_secs"]
-        + [
-            f"{trip},{hours}"
-            for trip in ("out", "back")
-            for hours in ("6:00:00,6:15:00,900", "6:15:00,6:20:00,300", "6:20:00,10:00:00,600")
-        ],
+        + [f"{route}-{way},6:0{5 * (route == 'M2')}:00,10:00:00,600" for route, way in trips],
     }
     with zipfile.ZipFile("feed.zip", "w") as feed:
         for name, lines in tables.items():
@@ -68,7 +73,34 @@ def test_the_guide_goes_from_an_operators_files_to_a_better_feed(cli):
     run_commands(cli, "docs/guide.md")
     summary = ttopt.read_run("better").summary
     assert summary["cost"] < summary["baseline_cost"]
-    assert "stop_times.txt" in zipfile.ZipFile("better.zip").namelist()
+    assert len(summary["branches"]) == 3
+    new = planner.trips_of("better.zip", "2026-03-04")
+    assert {(trip.route, "Airport" in trip.stations) for trip in new} == {
+        ("M1", False),
+        ("M2", True),
+    }
+
+
+def test_the_tables_of_the_page_on_branches_make_a_problem(tmp_path):
+    stations, stretches = (pd.read_csv(io.StringIO(x)) for x in blocks("docs/branches.md", "csv"))
+    settings = tomllib.loads(*blocks("docs/branches.md", "toml"))
+    settings["service"] |= {"start": "06:00", "end": "23:00", "max_trips": 180}
+    settings["service"] |= {"min_headway_s": 120, "max_headway_s": 900}
+    settings |= {
+        "line": {"turnaround_s": 60},
+        "vehicle": {"seats": 9, "standing": 9, "capacity": 30},
+    }
+    row = {
+        "origin": "Hill",
+        "destination": "Airport",
+        "start": "8:00",
+        "end": "9:00",
+        "passengers": 5,
+    }
+    problem = ttopt.Problem.from_frames(
+        stations, pd.DataFrame([row]), settings, stretches=stretches
+    )
+    assert ttopt.solve(problem, generations=1).metrics.passengers == pytest.approx(5)
 
 
 @pytest.mark.parametrize("page", ["docs/running.md", "docs/problem-file.md"])

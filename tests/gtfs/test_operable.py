@@ -37,8 +37,7 @@ def test_a_planner_has_no_objection(invented, as_problem, tmp_path, make):
     problem = as_problem(invented(make()))
     everything = planner.trips_of(tmp_path / "invented", feeds.DATE)
     published, others = ([x for x in everything if (x.route == "M") == us] for us in (True, False))
-    starts_s, riders = planner.demand(len(problem.line.stations), published)
-    riders *= problem.line.above | problem.line.above.T
+    starts_s, riders = planner.demand(problem.line.stations, published)
     when, *pair = np.nonzero(riders)
     start_s = starts_s[when].astype(np.int64)
     problem = replace(problem, days=(Demand(*pair, start_s, start_s + 1800, riders[riders > 0]),))
