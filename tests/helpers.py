@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import torch
@@ -87,6 +88,7 @@ def with_service(problem, **changes):
     return replace(problem, service=replace(problem.service, **changes))
 
 
+@cache
 def every_timetable(problem):
     """Each timetable that keeps the rules, by trying every set of slots."""
     service = problem.service

@@ -1,5 +1,7 @@
 """The bound and the exact method, against every timetable of small lines."""
 
+from functools import cache
+
 import pytest
 
 import ttopt
@@ -8,6 +10,7 @@ from ttopt.search.context import Context
 from ttopt.search.settings import SearchSettings
 
 
+@cache
 def small(seed):
     independent = seed % 3 == 0
     return feasible_problem(seed, span=8 if independent else 15, independent=independent)

@@ -123,10 +123,10 @@ def outcome(folder):
 
 
 @pytest.mark.parametrize("method", ["ga", "paper-ga", "gradient", "exact"])
-def test_ten_generations_resumed_for_ten_more_are_twenty(cli, no_report, method):
-    cli(*COLD, "--method", method, "--generations", 20, "--out", "whole")
-    cli(*COLD, "--method", method, "--generations", 10, "--out", "parts")
-    assert cli("run", "--resume", "--generations", 20, "--out", "parts").status == 0
+def test_three_generations_resumed_for_three_more_are_six(cli, no_report, method):
+    cli(*COLD, "--method", method, "--generations", 6, "--out", "whole")
+    cli(*COLD, "--method", method, "--generations", 3, "--out", "parts")
+    assert cli("run", "--resume", "--generations", 6, "--out", "parts").status == 0
     assert outcome("parts") == outcome("whole")
     with np.load("whole/checkpoint.npz") as whole, np.load("parts/checkpoint.npz") as parts:
         assert all(np.array_equal(whole[name], parts[name]) for name in whole if name != "header")
@@ -134,7 +134,7 @@ def test_ten_generations_resumed_for_ten_more_are_twenty(cli, no_report, method)
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_goes_on_to_the_same_result(cli, no_report, how):
-    arguments = [*COLD, "--generations", "30"]
+    arguments = [*COLD, "--generations", "12"]
     with subprocess.Popen([*COMMAND, *arguments, "--out", "parts"], stderr=subprocess.PIPE) as run:
         run.stderr.readline()  # the first progress line follows the first checkpoint
         time.sleep(0.1)

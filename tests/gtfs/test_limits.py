@@ -1,6 +1,8 @@
+import datetime as dt
+
 import numpy as np
 import pytest
-from feeds import UP, Feed, H, every, peak_short_trips, shared_track, unlike_terminals
+from feeds import DATE, UP, Feed, H, every, peak_short_trips, shared_track, unlike_terminals
 
 from ttopt.model.clock import clock
 from ttopt.problems.problem_file import load
@@ -51,6 +53,13 @@ def test_a_headway_is_held_only_where_the_operator_holds_it(invented):
 
 def test_each_terminal_has_its_own_layover(invented):
     assert invented(unlike_terminals()).summary()["turnarounds_s"] == [360, 0]
+
+
+@pytest.mark.filterwarnings("ignore:.*cut to the part")
+def test_a_section_keeps_the_layover_of_the_end_that_it_keeps(read, tmp_path):
+    path = unlike_terminals().write(tmp_path / "feed")
+    line = read(path, ["M"], dt.date.fromisoformat(DATE), section=(UP[0], UP[2])).problem.line
+    assert line.turnaround_at_s == ((0, 360),)
 
 
 def test_a_trip_that_is_held_keeps_its_times_and_is_no_model_for_others(invented):

@@ -28,7 +28,7 @@ def table(path):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.filterwarnings("ignore:1 trip", "ignore:Few trips", "ignore:.*short or irregular")
+@pytest.mark.filterwarnings("ignore:1 trip")
 @pytest.mark.parametrize(
     ("case", "expected"),
     [
@@ -56,7 +56,6 @@ def test_a_real_route_keeps_its_rules_and_survives_export(
     assert again.source == imported.source
 
 
-@pytest.mark.filterwarnings("ignore:.*short or irregular")
 def test_new_york_2_names_its_patterns_and_one_can_be_chosen(data, read):
     arguments = data / "inputs" / NEW_YORK[0], ["2"], NEW_YORK[2]
     with pytest.raises(InputError, match=r"(?s)local, also calls at 86 St.*to New Lots Av.*--pat"):

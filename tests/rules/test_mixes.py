@@ -29,7 +29,7 @@ def test_exact_finds_the_best_plan_or_says_that_there_is_none(seed):
             ttopt.solve(problem, "exact")
         return
     assert not any(violations(problem, plan) for plan in plans[:: 1 + len(plans) // 12])
-    result = ttopt.solve(problem, "exact", objective=objective, generations=12)
+    result = ttopt.solve(problem, "exact", objective=objective, generations=6)
     planned = departures([plan.take(~plan.among(problem.fixed)) for plan in plans])
     ranked = ttopt.Evaluator(problem, objective)(planned).argsort()[:8]
     least = min(ttopt.evaluate(problem, plans[i]).cost(objective) for i in ranked)

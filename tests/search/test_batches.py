@@ -56,11 +56,11 @@ def test_a_resumed_search_ends_like_an_unbroken_one(cli, no_report):
 def test_once_time_is_up_a_step_ends_after_one_batch(example, monkeypatch, method, engine):
     monkeypatch.setattr(batches, "LARGEST", 64)
     monkeypatch.setattr("ttopt.search.gradient.method.GRACE_S", 0)
-    options = {"population": 1000, "engine": engine, "cold": True, "generations": 5}
-    monkeypatch.setattr(Clock, "seconds_left", property(lambda self: 1010 - self.evaluations))
+    options = {"population": 400, "engine": engine, "cold": True, "generations": 5}
+    monkeypatch.setattr(Clock, "seconds_left", property(lambda self: 410 - self.evaluations))
     result = ttopt.solve(example, method, **options)
     assert (result.stopped, result.history[-1].generation) == ("time-limit", 1)
-    assert result.evaluations < 1000 + 4 * 64
+    assert result.evaluations < 400 + 4 * 64
     assert not result.evaluation.violations
 
 

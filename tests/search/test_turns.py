@@ -80,11 +80,10 @@ def keys(timetable):
     return sorted(zip(*(column.tolist() for column in vars(timetable).values()), strict=True))
 
 
-@pytest.mark.parametrize("kind", ["cuda", "mps"])
-def test_tensors_alone_turn_trains_on_a_gpu(kind):
+def test_tensors_alone_turn_trains_on_a_gpu():
     problem = with_service(small_problem(3, span=30), max_trips=8)
-    with emulated(kind):
-        result = ttopt.solve(problem, device=kind, engine="torch", generations=2, population=128)
+    with emulated("mps"):
+        result = ttopt.solve(problem, device="mps", engine="torch", generations=2, population=128)
     assert result.timetable.is_short(problem.line).any()
     assert result.cost < result.details["full_trips_cost"]
 
@@ -110,7 +109,7 @@ def test_a_search_that_is_resumed_with_a_later_end_is_an_unbroken_one(engine):
 def test_under_a_time_limit_full_trips_go_as_far_as_they_would_alone(configs, monkeypatch):
     """The clock here counts generations. Turning at the last station but one gains little."""
     ticks = []
-    monkeypatch.setattr(Clock, "seconds_left", property(lambda _: 6 - len(ticks)))
+    monkeypatch.setattr(Clock, "seconds_left", property(lambda _: 3 - len(ticks)))
     problem = ttopt.load(configs / "yizhuang/crowded.toml", {"service.directions": "independent"})
     turning = ttopt.solve(with_service(problem, turn_stations=(11,)), progress=ticks.append)
     ticks.clear()

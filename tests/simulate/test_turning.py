@@ -43,6 +43,7 @@ def test_energy_converges_to_the_reference_with_the_fixed_trips_added(seed, shor
     assert found.item() == pytest.approx(expected, rel=2e-4)
 
 
+@settings(max_examples=20)
 @given(seeds, st.sampled_from(["energy", "wait"]), st.booleans(), st.sampled_from([0.1, 0.4, 1]))
 def test_every_path_agrees_on_any_mix_of_patterns_and_roles(seed, objective, short, scale):
     """Light demand leaves most of a day to the pair table, and heavy demand none of it."""

@@ -74,13 +74,12 @@ def _strays(trips: Sequence[Trip]) -> Bools:
 
 def _layovers_s(trips: Sequence[Trip], stations: Stations) -> tuple[tuple[int, int], ...]:
     """(station, the least time that a block's train stands there before it runs back)."""
-    in_blocks = sorted(
-        (trip for trip in trips if trip.block_id),
-        key=lambda trip: (trip.block_id, trip.calls[0].departure_s),
-    )
+    wholes = {id(trip.whole): trip.whole for trip in trips if trip.whole.block_id}
+    in_blocks = sorted(wholes.values(), key=lambda trip: (trip.block_id, trip.calls[0].departure_s))
     least_s: dict[int, int] = {}
     for trip, back in pairwise(in_blocks):
-        if trip.block_id == back.block_id and trip.stations[-2:] == back.stations[1::-1]:
+        turns = trip.block_id == back.block_id and trip.stations[-2:] == back.stations[1::-1]
+        if turns and {*back.stations[:2]} <= {*stations}:
             here = stations.index(back.stations[0])
             layover_s = back.calls[0].departure_s - trip.calls[-1].arrival_s
             least_s[here] = min(layover_s, least_s.get(here, layover_s))

@@ -27,7 +27,10 @@ def problem_text(problem: Problem, reasons: Sequence[str]) -> str:
     settings["demand"] = {"file": "demand.csv", "shape": "smooth"}
     settings["line"]["gtfs"] = "gtfs.json"
     settings["vehicle"] = dict.fromkeys(settings["vehicle"], FILL_IN)
-    offers = {"hold_s": HOLD_S, "turn_stations": turn_stations(problem.baseline, problem.line)}
+    offers = {
+        "hold_s": HOLD_S * (not problem.mixed),
+        "turn_stations": turn_stations(problem.baseline, problem.line),
+    }
     text = _comment(_HEAD) + _entry("name", problem.name)
     for table, comments in _comments(problem, reasons).items():
         text += f"\n[{table}]\n"

@@ -240,7 +240,8 @@ def _with_options(problem: Problem, day: Operated) -> Problem:
     if line.timings or pairs % 1:
         options["max_train_hours"] = math.ceil(round(trips.train_hours(line) * 100, 6)) / 100
     if line.timings or line.branched or trips.is_short(line).any():
-        links = Counter(link for trip in day.trips for link in pairwise(trip.stations))
+        listed = sorted(day.trips, key=lambda trip: trip.calls[0].rows)  # of equals, the first
+        links = Counter(link for trip in listed for link in pairwise(trip.stations))
         options["changes_between"] = list(links.most_common(1)[0][0])
     counts = [max(changes(having(options), trips, way), CHANGES) for way in (UP, DOWN)]
     options["max_changes"] = counts if counts[UP] != counts[DOWN] else counts[UP]

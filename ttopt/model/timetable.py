@@ -145,7 +145,8 @@ class Timetable:
 
     def among(self, other: "Timetable") -> Bools:
         """Which trips are also the other's. Each of those matches at most one."""
-        left, found = Counter(other._rows()), np.zeros(len(self), dtype=np.bool_)
+        found = np.zeros(len(self), dtype=np.bool_)
+        left = Counter(other._rows() if len(other) else ())
         for trip, row in enumerate(self._rows() if left else ()):
             found[trip] = left[row] > 0
             left[row] -= 1

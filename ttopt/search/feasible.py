@@ -17,7 +17,7 @@ from ttopt.rules.check import violations
 from ttopt.rules.lattice import Lattice, stacked
 from ttopt.rules.measures.plan import full_trips, rows_of, timetable_of
 from ttopt.search.anneal.loop import BLIND, Schedule
-from ttopt.search.spread import spread
+from ttopt.search.spread import spread, steadied
 
 if TYPE_CHECKING:
     from ttopt.search.context import Context
@@ -102,22 +102,23 @@ def mended(context: "Context", member: Ints) -> Ints | None:
 
 def first_on_routes(context: "Context") -> Ints:
     """Try the baseline, and then fewer and fewer trips spread over the routes' hours, mended."""
-    problem, member = context.problem, None
-
-    def candidates() -> Iterator[Ints | None]:
-        if problem.given_baseline is not None and not context.settings.cold:
-            yield nearest(context, problem.baseline)
-        for share in np.linspace(DENSEST, 1, SPACINGS):
-            yield context.member(spread(context.annealer.tables.gaps, share))
-
-    for member in candidates():
-        if member is not None and (found := mended(context, member)) is not None:
+    problem, gaps = context.problem, context.annealer.tables.gaps
+    starts = [context.member(spread(gaps, x)) for x in np.linspace(DENSEST, 1, SPACINGS)]
+    if problem.given_baseline is not None and not context.settings.cold:
+        near = nearest(context, problem.baseline)
+        starts[:0] = [] if near is None else [near]
+    for start in starts:
+        if gaps.hold and not context.keeps_rules(start):
+            start = context.member(steadied(gaps, list(start)))
+        if (found := mended(context, start)) is not None:
             return found
-    assert member is not None
-    broken = violations(problem, timetable_of(problem, member))
+    what, nearly = "In the baseline", problem.baseline
+    if problem.given_baseline is None or not violations(problem, nearly):
+        what, nearly = "At the longest headways", timetable_of(problem, starts[-1])
+    said = {each.rule: each for each in violations(problem, nearly)[::-1]}
+    broken = [f"{x.message} ({x.direction})".removesuffix(" (both)") for x in said.values()]
     raise InfeasibleError(
-        "The search found no timetable, though one may exist. With each route and stretch at its "
-        f"longest headway, {'; '.join(each.message for each in broken)}."
+        f"The search found no timetable, though one may exist. {what}, {'; '.join(broken)}."
     )
 
 

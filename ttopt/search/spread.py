@@ -1,17 +1,35 @@
 """Trips spread over the hours of routes and stretches, with no look at the demand."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ttopt.model.arrays import Ints
-from ttopt.model.patterns import BITS
+from ttopt.model.patterns import BITS, ENDS
 from ttopt.rules.coverage import NEVER
-from ttopt.rules.measures.plan import SLOT
+from ttopt.rules.measures.plan import NO_TRIP, SLOT
 from ttopt.rules.measures.tables import Gaps
 
 
 def spread(g: Gaps, share: float) -> list[Ints]:
     """Each row, with gaps of about this share of the longest. Its trips may be too near."""
     return [_row(g, row, share) for row in range(2)]
+
+
+def steadied(g: Gaps, rows: Sequence[Ints]) -> list[Ints]:
+    """The same trips, with those over the trunk in bands that last as long as `hold_s` asks."""
+    found: list[Ints] = []
+    for spine, row in zip(g.spine, rows, strict=True):
+        trips = row[row < NO_TRIP]
+        trunk = np.flatnonzero(spine[trips >> BITS & ENDS])
+        slots, start = trips[trunk] // SLOT, 0
+        for end in range(1, len(slots)):
+            gap = max(round((slots[end] - slots[start]) / (end - start)), 1)
+            if gap * (end - start) >= g.hold or end == len(slots) - 1:
+                slots[start : end + 1], start = slots[start] + gap * np.arange(end - start + 1), end
+        trips[trunk] = slots.clip(max=g.spans[len(found)]) * SLOT + trips[trunk] % SLOT
+        found.append(np.sort(trips))
+    return found
 
 
 def _row(g: Gaps, row: int, share: float) -> Ints:

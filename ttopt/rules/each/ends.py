@@ -15,6 +15,8 @@ from ttopt.rules.rule import Departures, Rule
 
 
 def _met_by_fixed(problem: Problem, direction: int, from_s: float, until_s: float) -> bool:
+    if not len(problem.fixed):
+        return False
     fixed = Departures.of(problem, problem.fixed, direction)
     times_s = fixed.times_s[fixed.spine]
     edge_s = times_s.clip(from_s, until_s)

@@ -41,7 +41,7 @@ def views_of(lattice: Lattice, tables: Tables) -> Views:
         usual_s = (
             start_s + problem.line.offsets_s[way, trunk] + np.arange(lattice.slots) * times.step_s
         )
-        seen = times.seen_s[way] < AMPLE
+        seen = (times.seen_s[way] < AMPLE) & (not gaps.hold)  # which is judged on the clock
         late[way] = np.floor((times.seen_s[way] - usual_s) / times.step_s + 0.5) * seen
     return Views(np.concatenate([gaps.spine[None], np.stack(shows, 1)]), gaps.pattern, late)
 
