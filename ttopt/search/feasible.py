@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 SPACINGS = 4  # numbers of evenly spaced trips that are tried
 MOVES_PER_TRIP, FEWEST_MOVES, PACE = 200, 20_000, 3e-4  # to mend one
+DRAG = 5.0  # temperatures, for a first try at mending that keeps near to its start
 DENSEST = 0.7  # of the longest headways, for trips that are spread over routes
 LEAST_S = 2.0  # for mending and for the integer program, however little of a time limit is left
 PATIENCE_S = 120.0  # for the integer program, where there is no time limit
@@ -87,15 +88,13 @@ def nearest(context: "Context", timetable: Timetable) -> Ints | None:
     return context.member(full_trips(problem, stacked(paths.of(int(paths.costs.argmin())))))
 
 
-def mended(context: "Context", member: Ints) -> Ints | None:
+def mended(context: "Context", member: Ints, drag: float = 0.0) -> Ints | None:
     """The member if it keeps the rules; or else a nearby one that does, whatever it costs."""
     if context.keeps_rules(member):
         return member
     moves = max(MOVES_PER_TRIP * len(member) * context.trips, FEWEST_MOVES)
-    chain, schedule = (
-        context.annealer.chain(member),
-        Schedule(BLIND, moves, 1.0, 1.0, 0.0, PACE, until_kept=True),
-    )
+    chain = context.annealer.chain(member, 1 + 2 * drag)
+    schedule = Schedule(BLIND, moves, 1.0, 1.0, 0.0, PACE, until_kept=True, drag=drag)
     context.anneal([chain], [schedule], 1, grace_s=max(LEAST_S - context.clock.seconds_left, 0))
     return chain.best if chain.best is not None and context.keeps_rules(chain.best) else None
 
@@ -110,8 +109,9 @@ def first_on_routes(context: "Context") -> Ints:
     for start in starts:
         if gaps.hold and not context.keeps_rules(start):
             start = context.member(steadied(gaps, list(start)))
-        if (found := mended(context, start)) is not None:
-            return found
+        for drag in DRAG, 0.0:
+            if (found := mended(context, start, drag)) is not None:
+                return found
     what, nearly = "In the baseline", problem.baseline
     if problem.given_baseline is None or not violations(problem, nearly):
         what, nearly = "At the longest headways", timetable_of(problem, starts[-1])

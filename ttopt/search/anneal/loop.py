@@ -58,6 +58,7 @@ class Schedule(NamedTuple):
     same_trips: bool = False  # whether the number of trips must stay
     roomy: bool = False  # whether PROPOSE keeps to the pair table, if the plan does
     hope: float = math.inf  # the most that a move is expected to gain, for PROPOSE
+    drag: float = 0.0  # what any move costs, so that BLIND changes little more than it must
 
 
 class Costs(NamedTuple):
@@ -133,7 +134,7 @@ def annealed(
         tallied(gaps, times, budgets, plan, trial, w.differences, w.tally[NEXT])
         saves = judged(budgets, w.tally[NEXT], has)
         # What the cost may rise by, if the move relieves the fleet of every fault.
-        allowance = fines[FLEET] * had[FLEET] if move else math.inf
+        allowance = fines[FLEET] * had[FLEET] - s.drag if move else math.inf
         allowance += s.refund * fines[RUNNING] * (saves - saved)
         for kind in range(FLEET if move else 0):
             breaks = kind < STRICT and has[kind] > had[kind] == 0
