@@ -99,6 +99,18 @@ def test_a_line_or_a_route_that_cannot_be_is_named(stretches, routes, message):
         tree_problem(stretches, list(map(route, routes)), FLOWS)
 
 
+def test_stretches_that_follow_on_are_one_row_of_stations():
+    line = tree_problem(["BC", "AB"], [], FLOWS).line
+    assert (line.stations, line.branched) == (("A", "B", "C"), ())
+
+
+def test_patterns_alone_must_run_both_ways():
+    rows = [(*ends, at(0), at(60), None) for ends in ("AC", "CA")]
+    stretches = pd.DataFrame(rows, columns=["from", "to", "start", "end", "max_headway_s"])
+    with pytest.raises(ttopt.InputError, match="all run one way"):
+        tree_problem(["ABC"], [], FLOWS, patterns=[["A", "C"]], tables={"stretches": stretches})
+
+
 def test_a_timetable_on_a_tree_must_give_ends_that_a_train_can_join():
     with pytest.raises(ttopt.InputError, match="row 2: the line has branches"):
         ttopt.load_timetable(pd.DataFrame({"departure": ["08:00"]}), fork())

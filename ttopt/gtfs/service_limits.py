@@ -48,11 +48,8 @@ class _Direction:
 
     def __init__(self, day: Operated, direction: int) -> None:
         line, own = day.line, np.flatnonzero(day.timetable.direction == direction)
-        self.line, self.direction, self._others = (
-            line,
-            direction,
-            as_timetable(day.others, line.stations),
-        )
+        self.line, self.direction = line, direction
+        self._others = as_timetable(day.others, line.stations)
         self.own = own = own[day.timetable.clock_s(line)[own].argsort(kind="stable")]
         self.trips = day.timetable.take(own)
         self.ours = Trains.given(line, self.trips)
@@ -62,9 +59,7 @@ class _Direction:
         for each in self.served:
             for spell in each.spells:
                 self.why[spell[[0, -1]]] = FIRST_OR_LAST
-            over = Stretch(each.first, each.last, ()).counts(
-                line, self.trips.first, self.trips.last
-            )
+            over = self.trips.links(line)[:, line.used(each.first, each.last)].all(1)
             over[np.concatenate(each.spells)] = False
             self.why[over & (not each.through)] = ALONE
 
@@ -91,22 +86,19 @@ class _Direction:
     def closest_s(self) -> float:
         """The shortest gap between a train of ours and the next, but for flukes."""
         ahead, behind, gaps_s = self._following
-        counts = (np.minimum(ahead, behind) < len(self.own)) & ~np.isin(
-            behind, self.at_seam.nonzero()
-        )
+        counts = np.minimum(ahead, behind) < len(self.own)
+        counts &= ~np.isin(behind, self.at_seam.nonzero())
         return float(np.sort(gaps_s[counts])[FLUKES]) if counts.sum() > FLUKES else math.inf
 
     def nearer(self, least_s: int) -> Bools:
         ahead, behind, gaps_s = self._following
-        return np.isin(
-            np.arange(len(self.own)), [ahead[gaps_s < least_s], behind[gaps_s < least_s]]
-        )
+        near = gaps_s < least_s
+        return np.isin(np.arange(len(self.own)), [ahead[near], behind[near]])
 
     def window_s(self, step_s: int) -> tuple[int, int]:
         """All the spells, on the steps that most trips keep; or else on the last trip's."""
-        times_s = self.ours.clock_s[
-            np.concatenate([x for each in self.served for x in each.spells])
-        ]
+        spells = [spell for each in self.served for spell in each.spells]
+        times_s = self.ours.clock_s[np.concatenate(spells)]
         phase_s, count = Counter((times_s % step_s).tolist()).most_common(1)[0]
         phase_s = phase_s if 2 * count > len(times_s) else times_s.max()
         first, last = (times_s.min() - phase_s) // step_s, -((phase_s - times_s.max()) // step_s)
@@ -132,9 +124,8 @@ class _Direction:
             if not each.through:
                 inside = trains.take((first_s <= trains.clock_s) & (trains.clock_s <= last_s))
                 most_s = most_gaps_s(inside.over(links), published.over(links), periods)
-            for start_s, end_s, limit_s in periods.runs(
-                np.fmax(most_s // step_s * step_s, least_s)
-            ):
+            most_s = np.fmax(most_s // step_s * step_s, least_s)
+            for start_s, end_s, limit_s in periods.runs(most_s):
                 if end_s > first_s and (start_s < last_s or start_s <= first_s):
                     times_s = max(start_s, first_s) + offset_s, min(end_s, last_s) + offset_s
                     yield Span(*times_s, limit_s)

@@ -59,8 +59,7 @@ def _breaks(times_s: Floats) -> Bools:
 def _sections(line: Line, direction: int, trips: Timetable) -> Iterator[tuple[int, int]]:
     """The ends of each longest run of links that the same trips run over."""
     links = np.array(line.links)[:, :: 1 if direction == UP else -1]
-    for kind in range(
-        (kinds := np.unique(trips.links(line).T, axis=0, return_inverse=True)[1]).max() + 1
-    ):
+    kinds = np.unique(trips.links(line).T, axis=0, return_inverse=True)[1]
+    for kind in range(kinds.max() + 1):
         starts, ends = map(set, links[kinds.ravel() == kind].T.tolist())
         yield from zip(sorted(starts - ends), sorted(ends - starts), strict=True)

@@ -68,9 +68,8 @@ class Times:
             own_s[each.trips] = self._profiles(each, _moving_s(each.since_s))
         ordinary = np.concatenate([_ordinary(x, clock_s, ours) for x in self._patterns])
         for each in self._patterns:
-            models = _models(
-                each, ordinary[np.isfinite(own_s[ordinary][:, each.cells]).all(1)], clock_s
-            )
+            covering = ordinary[np.isfinite(own_s[ordinary][:, each.cells]).all(1)]
+            models = _models(each, covering, clock_s)
             halfway_s = (clock_s[models[:-1]] + clock_s[models[1:]]) // 2 + 1
             leaving = dict(zip(clock_s[each.trips[::-1]].tolist(), each.trips[::-1], strict=True))
             starts_s = np.r_[0, halfway_s, clock_s[each.trips], clock_s[each.trips] + 1]

@@ -25,6 +25,8 @@ def with_routes(service: Service, given: ServiceSettings, line: Line, path: Path
             f"{path}: the line has branches, so say where its trains run. Add a [[service.route]] "
             "for each pair of ends, with its name, from and to."
         )
+    if not routes and len({first < last for first, last in patterns}) == 1:
+        raise InputError(f"{path}: service.patterns all run one way. Add those that run back.")
     if service.offered:
         _refuse_unserved(service, line, path)
     if not routes:

@@ -48,8 +48,12 @@ def read_stations(given: Given, options: ReadOptions = ReadOptions()) -> Line:
         longest_s = np.zeros(len(stations), dtype=np.int64)
         np.maximum.at(longest_s, station, _seconds(table, column, minimum=0, empty=0))
         dwells_s.append(tuple(longest_s.tolist()))
-    branched = () if links == tuple(pairwise(range(len(stations)))) else links
-    return Line(stations, dwells_s[0], dwells_s[1], runs_s[0], runs_s[1], branched=branched)
+    if sorted(links) == list(pairwise(range(len(stations)))):  # one row, in whatever parts
+        runs_s, links = (
+            [tuple(x for _, x in sorted(zip(links, own, strict=True))) for own in runs_s],
+            (),
+        )
+    return Line(stations, dwells_s[0], dwells_s[1], runs_s[0], runs_s[1], branched=links)
 
 
 def write_stations(path: Path, line: Line) -> None:

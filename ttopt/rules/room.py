@@ -44,9 +44,8 @@ class Room:
         found = np.zeros((len(self._entering_s), len(self._clock_s)), dtype=np.bool_)
         for near, own_s in zip(found, self._entering_s, strict=True):
             links = np.flatnonzero(np.isfinite(own_s[0]))
-            for link in {
-                (own_s[:, x].tobytes(), given_s[:, x].tobytes()): x for x in links
-            }.values():
+            distinct = {(own_s[:, x].tobytes(), given_s[:, x].tobytes()): x for x in links}
+            for link in distinct.values():
                 times_s = np.r_[-np.inf, given_s[np.isfinite(given_s[:, link]), link], np.inf]
                 after = np.searchsorted(times_s, own_s[:, link])
                 near |= too_near(problem, way, times_s[after - 1], own_s[:, link])

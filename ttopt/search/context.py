@@ -106,9 +106,8 @@ class Context:
     def scorer(self) -> Scorer:
         """The compiled tables. Filling them may take a sixth of a time limit."""
         scorer, lattice = scorer_of(self.evaluator, fill=False), self.lattice
-        wanted = lattice.usable & (
-            (0, len(self.problem.line.stations) - 1) in self.problem.plannable
-        )
+        planned = (0, len(self.problem.line.stations) - 1) in self.problem.plannable
+        wanted = lattice.usable & planned  # the table is of full-length trips
         scorer.fill(lambda: self.clock.has_used(1 / 6), None if lattice.plain else wanted)
         return scorer
 

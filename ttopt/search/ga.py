@@ -182,9 +182,8 @@ class Ga(Method):
             kind = 0.0
             if 0 < state["cycles"][chain, CYCLE] <= SHORT_CYCLES:
                 own = context.annealer.members(state["plans"][chain].numpy())
-                if context.cost(context.moved(own[None])) < state["costs"][0].item() * (
-                    1 - CLEAR_LEAD
-                ):
+                cost = float(context.cost(context.moved(own[None])))
+                if cost < float(state["costs"][0]) * (1 - CLEAR_LEAD):
                     return own
         if kind > 1 - FROM_PATH and not (context.repair or context.turns or context.tensors_only):
             return drawn_path(context, random)

@@ -130,16 +130,9 @@ def _gaps(lattice: Lattice) -> Gaps:
     pinned, blocked = np.zeros((2, lattice.rows, 1 + max(map(len, own)), lattice.slots), np.bool_)
     profile, gains = np.zeros(pinned.shape, dtype=np.int64), []
     for way, patterns in enumerate(own):
-        row, times_s, numbers = (
-            way % lattice.rows,
-            _clock_s(lattice, way),
-            slice(1, 1 + len(patterns)),
-        )
-        room = Room(
-            problem,
-            list(zip(patterns.first, patterns.last, strict=True)),
-            times_s.astype(np.float64),
-        )
+        row, numbers = way % lattice.rows, slice(1, 1 + len(patterns))
+        times_s = _clock_s(lattice, way).astype(np.float64)
+        room = Room(problem, list(zip(patterns.first, patterns.last, strict=True)), times_s)
         blocked[row, numbers] |= room.blocked(given)
         profile[row, numbers], own_s = room.gaining()
         gains.append(own_s.clip(min=-AMPLE).astype(np.int64))
@@ -148,9 +141,8 @@ def _gaps(lattice: Lattice) -> Gaps:
             starts_s, ends_s = np.reshape(problem.plannable[ends], (-1, 2, 1)).swapaxes(0, 1)
             blocked[row, number] |= ~((starts_s <= times_s) & (times_s <= ends_s)).any(0) & routed
             for route in (x for x in service.routes if routed and (x.first, x.last) == ends):
-                pinned[row, number] |= (times_s == route.spells_s(line)[0][1]) & ~blocked[
-                    row, number
-                ]
+                last = times_s == route.spells_s(line)[0][1]
+                pinned[row, number] |= last & ~blocked[row, number]
     numbered = np.stack([by_ends(problem, x, np.arange(1, 1 + len(x))) for x in own])
     spine = _over_the_trunk(problem) if routed else numbered == 1  # the main pattern is the first
     if not routed:
@@ -159,26 +151,11 @@ def _gaps(lattice: Lattice) -> Gaps:
             pinned[:, 1] |= edge & (edge.sum(1, keepdims=True) == 1)
     gains_s = np.stack([np.pad(x, (0, max(map(len, gains)) - len(x))) for x in gains])
     nearest = -((least_s.max() + gains_s.max()) // -service.step_s)
-    return Gaps(
-        *(
-            limits.allowed,
-            limits.free,
-            limits.opens,
-            limits.closes,
-            *lattice.reach,
-            numbered,
-            spine,
-        ),
-        *(pinned, blocked, profile, gains_s, least_s, *_dues(lattice, own if routed else [])),
-        *(
-            np.array(lattice.spans),
-            service.step_s,
-            int(nearest),
-            int(limits.hold),
-            problem.mixed,
-            routed,
-        ),
-    )
+    spacing = limits.allowed, limits.free, limits.opens, limits.closes, *lattice.reach
+    by_pattern = numbered, spine, pinned, blocked, profile, gains_s, least_s
+    numbers = service.step_s, int(nearest), int(limits.hold), problem.mixed, routed
+    dues = _dues(lattice, own if routed else [])
+    return Gaps(*spacing, *by_pattern, *dues, np.array(lattice.spans), *numbers)
 
 
 def _dues(lattice: Lattice, own: list[Timetable]) -> tuple[Bools, Ints, Ints]:
@@ -193,10 +170,8 @@ def _dues(lattice: Lattice, own: list[Timetable]) -> tuple[Bools, Ints, Ints]:
     due = np.full((2, size, lattice.slots + 1), NEVER)
     for way, alike in enumerate(found):
         for which, (counted, slots) in enumerate(alike.items()):
-            counts[way, which], due[way, which] = (
-                by_ends(problem, own[way], np.array(counted)),
-                slots,
-            )
+            counts[way, which] = by_ends(problem, own[way], np.array(counted))
+            due[way, which] = slots
     return counts, due, (due * (due < NEVER)).max(2)
 
 
@@ -210,10 +185,9 @@ def _times(lattice: Lattice, numbered: Ints) -> Times:
             first, last, trunk = route.position(np.array([*ends, line.links[link][way]]))
             arrival_s, offset_s = line.timed(way, clock_s.astype(np.float64), ends)
             since_s = np.stack([offset_s[:, first], arrival_s[:, last], offset_s[:, trunk]])
-            kinds = 2 + line.used(*ends)[link]
-            times_s[:kinds, way, number] = (since_s - since_s[0] + route.offset_s[first] + clock_s)[
-                :kinds
-            ]
+            since_s += route.offset_s[first] + clock_s - since_s[0]
+            kinds = 3 if line.used(*ends)[link] else 2
+            times_s[:kinds, way, number] = since_s[:kinds]
     stations = np.stack([route.stations for route in line.routes])
     return Times(times_s[0], times_s[1], times_s[2], numbered, stations, problem.service.step_s)
 
