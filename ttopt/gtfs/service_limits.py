@@ -59,7 +59,7 @@ class _Direction:
         for each in self.served:
             for spell in each.spells:
                 self.why[spell[[0, -1]]] = FIRST_OR_LAST
-            over = self.trips.links(line)[:, line.used(each.first, each.last)].all(1)
+            over = np.array(self.trips.links(line)[:, line.used(*each[:2])].all(1))
             over[np.concatenate(each.spells)] = False
             self.why[over & (not each.through)] = ALONE
 

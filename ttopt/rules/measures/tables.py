@@ -151,11 +151,32 @@ def _gaps(lattice: Lattice) -> Gaps:
             pinned[:, 1] |= edge & (edge.sum(1, keepdims=True) == 1)
     gains_s = np.stack([np.pad(x, (0, max(map(len, gains)) - len(x))) for x in gains])
     nearest = -((least_s.max() + gains_s.max()) // -service.step_s)
-    spacing = limits.allowed, limits.free, limits.opens, limits.closes, *lattice.reach
-    by_pattern = numbered, spine, pinned, blocked, profile, gains_s, least_s
-    numbers = service.step_s, int(nearest), int(limits.hold), problem.mixed, routed
-    dues = _dues(lattice, own if routed else [])
-    return Gaps(*spacing, *by_pattern, *dues, np.array(lattice.spans), *numbers)
+    counts, due, last_due = _dues(lattice, own if routed else [])
+    return Gaps(
+        allowed=limits.allowed,
+        free=limits.free,
+        opens=limits.opens,
+        closes=limits.closes,
+        shortest=lattice.reach.shortest,
+        longest=lattice.reach.longest,
+        edges=lattice.reach.ends,
+        pattern=numbered,
+        spine=spine,
+        pinned=pinned,
+        blocked=blocked,
+        profile=profile,
+        gains_s=gains_s,
+        least_s=least_s,
+        counts=counts,
+        due=due,
+        last_due=last_due,
+        spans=np.array(lattice.spans),
+        step_s=service.step_s,
+        nearest=int(nearest),
+        hold=int(limits.hold),
+        mixed=problem.mixed,
+        routed=routed,
+    )
 
 
 def _dues(lattice: Lattice, own: list[Timetable]) -> tuple[Bools, Ints, Ints]:
