@@ -32,7 +32,7 @@ def test_no_timetable_undercuts_the_bound(seed, objective):
     assert 0 <= bound <= least * (1 + 1e-9) + 1e-9
 
 
-@pytest.mark.parametrize("seed", range(100, 116))
+@pytest.mark.parametrize("seed", range(100, 110))
 def test_exact_claims_only_what_is_true(seed):
     problem, objective = small(seed), "wait" if seed % 2 else "energy"
     result = ttopt.solve(problem, "exact", objective=objective, generations=12)

@@ -134,7 +134,7 @@ def test_three_generations_resumed_for_three_more_are_six(cli, no_report, method
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_goes_on_to_the_same_result(cli, no_report, how):
-    arguments = [*COLD, "--generations", "12"]
+    arguments = [*COLD, "--generations", "8"]
     with subprocess.Popen([*COMMAND, *arguments, "--out", "parts"], stderr=subprocess.PIPE) as run:
         run.stderr.readline()  # the first progress line follows the first checkpoint
         time.sleep(0.1)

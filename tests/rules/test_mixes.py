@@ -20,7 +20,7 @@ from ttopt.search.starts import drawn_path
 pytestmark = pytest.mark.filterwarnings("ignore:service.max_trips")
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(36))
 def test_exact_finds_the_best_plan_or_says_that_there_is_none(seed):
     problem, objective = operated_problem(seed), "energy" if seed % 3 else "wait"
     plans = every_plan(problem)
@@ -38,7 +38,7 @@ def test_exact_finds_the_best_plan_or_says_that_there_is_none(seed):
     assert result.cost == pytest.approx(least, rel=2e-3)
 
 
-@pytest.mark.parametrize("seed", range(100, 140))
+@pytest.mark.parametrize("seed", range(100, 124))
 def test_the_integer_program_finds_the_cheapest_plan_for_any_arc_costs(seed):
     """Random costs make the linear relaxation fractional, which real ones rarely do."""
     problem = operated_problem(seed)

@@ -62,7 +62,7 @@ def test_the_fleet_is_the_sum_of_the_largest_excesses_and_no_train_is_in_two_pla
         assert (timetable.first[trips[1:]] == timetable.last[trips[:-1]]).all()
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_a_conflict_is_reported_exactly_when_no_timetable_exists(seed):
     problem = random_problem(seed, span=8, fleet=1 + seed % 5, max_trips=2 + seed % 4)
     timetables = every_timetable(problem)

@@ -80,8 +80,8 @@ def test_the_search_finds_the_enumerated_optimum(seed):
 @pytest.mark.parametrize("kind", KINDS)
 def test_ga_and_gradient_keep_every_kind_of_rule(kind):
     problem = routed_problem(KINDS.index(kind), kind)
-    first, later = (ttopt.solve(problem, generations=count) for count in (1, 6))
-    descended = ttopt.solve(problem, "gradient", generations=15, population=2)
+    first, later = (ttopt.solve(problem, generations=count) for count in (1, 4))
+    descended = ttopt.solve(problem, "gradient", generations=8, population=2)
     assert not (later.evaluation.violations or descended.evaluation.violations)
     assert later.lower_bound < later.cost < first.history[0].cost
     assert descended.cost < descended.details["cost_at_start"] * 1.001

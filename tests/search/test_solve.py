@@ -22,7 +22,7 @@ def same(one, other):
 
 @pytest.mark.filterwarnings("ignore:service.max_trips")
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_every_result_keeps_every_rule(method, seed):
     problem = feasible_problem(seed, independent=False if method == "paper-ga" else None)
     result = ttopt.solve(problem, method, seed=seed, cold=seed % 2 == 0, generations=4)

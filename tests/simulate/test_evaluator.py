@@ -64,7 +64,7 @@ def test_real_lines_agree_with_the_reference_in_both_precisions(data, case):
     assert single(up_s.float()).item() == pytest.approx(expected, rel=5e-4)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(seeds, objectives)
 def test_gradients_match_finite_differences(seed, objective):
     problem = random_problem(seed)

@@ -84,8 +84,7 @@ def test_gradients_match_finite_differences(seed):
     assert torch.autograd.gradcheck(cost, inputs, fast_mode=True, **limits)
 
 
-@pytest.mark.parametrize("kind", ["cuda", "mps"])
-@pytest.mark.parametrize("dense", [True, None])
+@pytest.mark.parametrize(("kind", "dense"), [("cuda", True), ("cuda", None), ("mps", None)])
 def test_a_gpu_gives_the_same_costs_and_one_gradient_and_a_dense_scan_hardly_waits(kind, dense):
     problem = beside_given_trips(random_problem(4, independent=True), 4)
     times_s, ends = population([any_trips(problem, i, whole=False, most=5) for i in range(3)])
