@@ -1,5 +1,6 @@
 """Every method under a GPU's rules, on the emulator."""
 
+import threading
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,7 @@ from operated import solvable
 from short_trips import small_problem
 
 import ttopt
-from helpers import departures, feasible_problem
+from helpers import departures, feasible_problem, with_service
 from ttopt.search.context import Context
 from ttopt.search.ga import Ga
 from ttopt.search.gradient.method import Gradient
@@ -119,6 +120,26 @@ def test_a_search_on_a_gpu_resumes_as_an_unbroken_one(cli, no_report):
         cli(*options, "--generations", 2, "--out", "parts")
         parts = cli("run", "--resume", "--generations", 4, "--out", "parts", "--json").json()
     assert (parts["cost"], parts["evaluations"]) == (whole["cost"], whole["evaluations"])
+
+
+def test_under_a_time_limit_the_cores_go_on_while_the_device_works(monkeypatch):
+    on_cores, third = [], threading.Event()
+
+    def advance(self, state, generation, real=Ga.advance):
+        if self.context.tensors_only:
+            assert third.wait(60)
+            return state
+        on_cores.append(generation)
+        if len(on_cores) == 3:
+            third.set()
+        return real(self, state, generation)
+
+    monkeypatch.setattr(Ga, "advance", advance)
+    monkeypatch.setattr(Ga, "done", lambda *_: "stall" if third.is_set() else None)
+    problem = with_service(feasible_problem(5), options={"max_changes": 50})
+    with emulated("cuda"):
+        result = ttopt.solve(problem, device="cuda", time_limit=600)
+    assert (on_cores, result.history[-1].generation) == ([1, 2, 3], 1)
 
 
 @pytest.mark.parametrize(("kind", "seed"), [("cuda", 0), ("mps", 1)])

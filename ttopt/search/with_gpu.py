@@ -1,5 +1,6 @@
 """A GPU adds to the CPU: the cores search as they would alone, while the device searches too."""
 
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -26,12 +27,24 @@ class WithGpu(Beside):
             return self.joined(state, self.first.advance(first, generation), second)
         _ = context.annealer  # compiled before the threads start
 
+        open_ended = context.settings.time_limit and not context.settings.generations
+        device_done = threading.Event()
+
         def on_cores() -> tuple[State, float]:
-            return self.first.advance(first, generation), time.perf_counter()
+            """Under a time limit they go on for as long as the device takes."""
+            own, number = self.first.advance(first, generation), generation
+            while open_ended and not device_done.is_set() and context.clock.seconds_left > 0:
+                if self.first.done(own, number):
+                    break
+                own, number = self.first.advance(own, number + 1), number + 1
+            return own, time.perf_counter()
 
         with ThreadPoolExecutor(1) as pool:
             cores = pool.submit(copy_context().run, on_cores)
-            second = self.second.advance(second, generation)
+            try:
+                second = self.second.advance(second, generation)
+            finally:
+                device_done.set()
             first, ended = cores.result()
         self._waited_s += time.perf_counter() - ended
         return self.joined(state, first, second)
