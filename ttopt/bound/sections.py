@@ -14,6 +14,7 @@ from ttopt.jit import compiled
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.problem import Problem
 from ttopt.rules.draft import widest_gap
+from ttopt.rules.measures.tables import planned_patterns
 from ttopt.simulate.compiled.scorer import Scorer
 from ttopt.simulate.grid import given_trips
 
@@ -88,8 +89,8 @@ def _sections(scorer: Scorer, direction: int) -> tuple[float, list[Section]]:
     rates = [x[direction::2].mean(0) * objective.platform.least_slope for x in track[:2]]
     slots, minutes = track.points[direction, : scorer.grid.spans[direction] + 1], track.minutes
     given, minutes = given_trips(problem, direction), minutes[direction]
-    own = [ends for ends in problem.plannable if (ends[0] > ends[1]) == direction]
-    kinds = np.unique(line.used(*np.transpose(own)).T, axis=0, return_inverse=True)[1].ravel()
+    used = planned_patterns(problem, direction).links(line)
+    kinds = np.unique(used.T, axis=0, return_inverse=True)[1].ravel()
     sections = []
     for links in (kinds == kind for kind in range(kinds.max() + 1)):
         over = (given.calls[:, near[links]] & given.calls[:, far[links]]).any(1)

@@ -31,7 +31,7 @@ class Names:
 
     def trips(self, timetable: Timetable) -> dict[int, str]:
         """By index: the up trips and then the down trips, each in order of time."""
-        order = np.lexsort((timetable.departure_s, timetable.direction))
+        order = timetable.in_order
         numbers = np.arange(1, len(order) + 1) - timetable.direction[order] * len(timetable.up_s)
         return {
             index: f"{self._prefix}-{DIRECTIONS[timetable.direction[index]]}-{number}"

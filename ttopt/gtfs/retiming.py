@@ -58,7 +58,7 @@ def copies(
     rarity = -np.array([uses[part.whole.stations] for part in parts])
     arrival_s, departure_s = (each.round() for each in timetable.calls_s(line))
     done = set()
-    for index in np.lexsort((timetable.departure_s, timetable.direction)).tolist():
+    for index in timetable.in_order.tolist():
         first, last = timetable.first[index], timetable.last[index]
         covers = Stretch(first, last, ()).counts(line, old.first, old.last)
         unlike = unlike_ends(old, first, last)

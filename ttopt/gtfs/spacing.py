@@ -6,7 +6,7 @@ along the line wherever run times change, so the limits are found from every lin
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.model.line import Line
 from ttopt.model.timetable import Timetable
+from ttopt.rules.room import following
 
 LONGER, GRACE_S = 1.25, 60  # a gap may be this much longer than the longest published near it
 NEAR_S = 2400  # before and after a period
@@ -60,9 +61,9 @@ class Trains:
     def following(self) -> tuple[Ints, Ints, Floats]:
         """Each pair that follow on some link; and their least gap on any."""
         least_s: dict[tuple[int, int], float] = {}
-        for times_s in self.early_s.T:
-            order = times_s.argsort(kind="stable")[: np.isfinite(times_s).sum()].tolist()
-            for pair, gap_s in zip(pairwise(order), np.diff(times_s[order]).tolist(), strict=True):
+        for times_s, a, b in following(self.early_s):
+            pairs = zip(a.tolist(), b.tolist(), strict=True)
+            for pair, gap_s in zip(pairs, (times_s[b] - times_s[a]).tolist(), strict=True):
                 least_s[pair] = min(gap_s, least_s.get(pair, gap_s))
         ahead, behind = np.reshape(list(least_s), (-1, 2)).astype(np.int64).T
         return ahead, behind, np.array(list(least_s.values()))

@@ -4,7 +4,7 @@ On routes and stretches that is judged at every link by the real times, which fo
 of each pattern and hour. Otherwise it is judged on the clock.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,6 +20,16 @@ def entering_s(problem: Problem, trips: Timetable) -> Floats:
     if problem.service.offered and line.timings:
         return trips.entering_s(line)
     return np.where(trips.links(line), trips.clock_s(line)[:, None], np.nan)
+
+
+def following(links_s: Floats) -> Iterator[tuple[Floats, Ints, Ints]]:
+    """Each link's times, the trips that another follows there, and those others.
+
+    `links_s` is as `entering_s` gives it. Links with the same times come once.
+    """
+    for times_s in {each_s.tobytes(): each_s for each_s in links_s.T}.values():
+        order = times_s.argsort(kind="stable")[: np.isfinite(times_s).sum()]
+        yield times_s, order[:-1], order[1:]
 
 
 def too_near(problem: Problem, direction: int, earlier_s: Floats, later_s: Floats) -> Bools:

@@ -7,7 +7,7 @@ import numpy as np
 from ttopt.model.clock import clock, duration
 from ttopt.model.line import DIRECTIONS
 from ttopt.rules.draft import Draft
-from ttopt.rules.room import Room, entering_s, too_near
+from ttopt.rules.room import Room, entering_s, following, too_near
 from ttopt.rules.rule import Departures, Rule, mixes_trips
 
 
@@ -26,10 +26,7 @@ class Clearance(Rule):
         close: dict[tuple[int, int], tuple[float, float]] = {}
         # Two full-length trips are the headway rule's to report.
         spine = np.pad(departures.spine & (not self.service.offered), (0, len(others)))
-        links_s = entering_s(problem, departures.trips.joined(others)).T
-        for times_s in {each_s.tobytes(): each_s for each_s in links_s}.values():
-            order = times_s.argsort(kind="stable")[: np.isfinite(times_s).sum()]
-            a, b = order[:-1], order[1:]
+        for times_s, a, b in following(entering_s(problem, departures.trips.joined(others))):
             bad = too_near(problem, direction, times_s[a], times_s[b]) & (planned[a] | planned[b])
             bad &= ~(spine[a] & spine[b])
             for pair in zip(a[bad], b[bad], strict=True):

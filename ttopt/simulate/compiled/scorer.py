@@ -52,10 +52,9 @@ class Scorer:
         self.pairs[:, 0, 0] = 0  # a train at the window's very start carries nobody
         since_s = np.arange(grid.spans.max() * service.step_s + 1)
         slot = np.where(since_s % service.step_s == 0, since_s // service.step_s, BETWEEN)
-        routes = list(zip(problem.line.routes, service.windows, strict=True))
         self._clocks = Clocks(
-            np.stack([r.offset_s[r.stations] + start_s for r, (start_s, _) in routes]),
-            np.stack([route.stations for route, _ in routes]),
+            problem.line.offsets_s + np.array(service.windows)[:, :1],
+            np.stack([route.stations for route in problem.line.routes]),
             slot,
             grid.spans,
             fixed := _fixed_runs(problem),
