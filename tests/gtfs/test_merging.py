@@ -87,7 +87,10 @@ def test_trips_with_no_day_left_go_with_all_that_names_them(
     assert len(rows(out, "trips.txt")) == 7
     assert starts(out, "2025-01-31") == ["08:00", "08:12", "08:30", "09:00"]
     assert [x["from_trip_id"] for x in rows(out, "transfers.txt")] == ["", "R-ttopt-20250106-up-1"]
-    assert [row["trip_id"] for row in rows(out, "attributions.txt")] == ["t7"]
+    assert [row["trip_id"] for row in rows(out, "attributions.txt")] == [
+        "t7",
+        "R-ttopt-20250106-up-3",
+    ]
     assert errors(out) == set()
 
 

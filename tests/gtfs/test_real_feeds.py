@@ -53,7 +53,7 @@ def test_a_real_route_keeps_its_rules_and_survives_export(
     assert all(row["trip_id"].isascii() for row in rows(tmp_path / "new.zip", "trips.txt"))
     again = read(tmp_path / "new.zip", routes, date)
     assert trips(again.problem.baseline) == trips(imported.problem.baseline)
-    assert again.source == imported.source
+    assert again.source == imported.source.model_copy(update={"cut_trips": 0})
 
 
 def test_new_york_2_names_its_patterns_and_one_can_be_chosen(data, read):

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import warnings
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
@@ -23,7 +24,7 @@ def service_days(feed: Feed, services: Collection[str]) -> dict[str, Days]:
             f"{feed.name} has neither calendar.txt nor calendar_dates.txt. Add one, to say on "
             "which days its trips run."
         )
-    days = _regular(feed, services) if "calendar.txt" in feed else {}
+    days = regular_days(feed, services)
     none = np.array([], dtype="datetime64[D]")
     if "calendar_dates.txt" in feed:
         table = rows_with(feed.table("calendar_dates.txt"), "service_id", services)
@@ -89,7 +90,19 @@ def parse_date(text: str, option: str) -> dt.date:
         raise InputError(f'{option} "{text}" is not a date. Write it as YYYY-MM-DD.') from None
 
 
-def _regular(feed: Feed, services: Collection[str]) -> dict[str, Days]:
+def running_on(days: Mapping[str, Days]) -> dict[dt.date, frozenset[str]]:
+    """The services of each day that has any."""
+    found = defaultdict(set)
+    for name, dates in days.items():
+        for date in dates.tolist():
+            found[date].add(name)
+    return {date: frozenset(names) for date, names in found.items()}
+
+
+def regular_days(feed: Feed, services: Collection[str]) -> dict[str, Days]:
+    """The days of the services in calendar.txt, before any exception."""
+    if "calendar.txt" not in feed:
+        return {}
     table = rows_with(feed.table("calendar.txt"), "service_id", services)
     records(table, "service_id", (*WEEKDAYS, "start_date", "end_date"))  # refuses contradictions
     first, last = table.dates("start_date"), table.dates("end_date")

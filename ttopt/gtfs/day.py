@@ -4,7 +4,7 @@ import datetime as dt
 import warnings
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,17 +12,17 @@ from ttopt.errors import InputError
 from ttopt.gtfs.calendar import list_days, service_days
 from ttopt.gtfs.defects import repaired, warn_of_defects
 from ttopt.gtfs.feed import Feed, Record, records, rows_with
+from ttopt.gtfs.rides import Links, joined, once, read_links
 from ttopt.gtfs.routes import chosen_routes
 from ttopt.gtfs.seams import marked
 from ttopt.gtfs.source import STOP_COLUMNS
 from ttopt.gtfs.speeds import warn_of_speeds
-from ttopt.gtfs.stop_times import StopTime, calls, merged, read_frequencies, read_stop_times
+from ttopt.gtfs.stop_times import StopTime, calls, read_frequencies, read_stop_times
 from ttopt.gtfs.stops import station_names, with_plain_degrees
 from ttopt.gtfs.trip import Trip, counted
 from ttopt.tables import limits
 
 TRIP_COLUMNS = ("route_id", "service_id", "direction_id", "block_id", "trip_headsign")
-STAY_ABOARD_S = 180  # a train that stands longer before it goes on starts a new trip
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,13 @@ class Day:
     stations: dict[str, str]  # by stop id, where these trips call
     stop_times: dict[str, list[StopTime]]
     trips: list[Trip]
+    repeats: list[tuple[str, str]]  # the ids of a trip that is left out, and of the one it repeats
+    links: Links | None  # those that the trips were joined by
 
 
-def read_day(feed: Feed, route_names: Sequence[str], date: dt.date | None) -> Day:
+def read_day(
+    feed: Feed, route_names: Sequence[str], date: dt.date | None, *, linked_trips: bool = True
+) -> Day:
     """Raises InputError, with the choices, if the route or the date is missing or unknown."""
     routes = chosen_routes(feed, route_names)
     table = feed.table("trips.txt")
@@ -78,7 +82,12 @@ def read_day(feed: Feed, route_names: Sequence[str], date: dt.date | None) -> Da
     trips = trips_of(feed, rows, stop_times, periods, stations)
     _check_usable(feed, rows, trips)
     warn_of_speeds(trips, stops, feed.name)
-    return Day(date, routes, stops, stations, stop_times, joined(_once(trips, rows)))
+    trips, repeats = once(trips)
+    _warn_of_repeats(repeats, rows)
+    links = read_links(feed, rows) if linked_trips else None
+    return Day(
+        date, routes, stops, stations, stop_times, joined(trips, rows, links), repeats, links
+    )
 
 
 def trips_of(
@@ -123,43 +132,11 @@ def _check_usable(feed: Feed, trip_ids: Collection[str], trips: list[Trip]) -> N
         )
 
 
-def _once(trips: list[Trip], rows: Mapping[str, Record]) -> list[Trip]:
-    """Trips that leave the same stations at the same times are one train, listed twice."""
-    first: dict[object, Trip] = {}
-    twins = []
-    for trip in trips:
-        key = trip.stations, tuple(call.departure_s for call in trip.calls[:-1])
-        if (kept := first.setdefault(key, trip)) is not trip:
-            twins.append((trip.trip_id, kept.trip_id))
-    if twins:
-        twin, original = (f'"{key}" of service "{rows[key]["service_id"]}"' for key in twins[0])
+def _warn_of_repeats(repeats: Sequence[tuple[str, str]], rows: Mapping[str, Record]) -> None:
+    if repeats:
+        twin, original = (f'"{key}" of service "{rows[key]["service_id"]}"' for key in repeats[0])
         warnings.warn(
-            f"{counted(len(twins))}, such as {twin}: left out, for repeating another's stations "
+            f"{counted(len(repeats))}, such as {twin}: left out, for repeating another's stations "
             f"and times, here those of {original}.",
             stacklevel=2,
         )
-    return list(first.values())
-
-
-def joined(trips: list[Trip]) -> list[Trip]:
-    """A block's trip that goes straight on from where the one before ended is the same ride."""
-    rides = dict(enumerate(trips))
-    latest: dict[str, int] = {}
-    for index, trip in sorted(rides.items(), key=lambda item: item[1].calls[0].departure_s):
-        if trip.block_id in latest and _goes_on(ride := rides[latest[trip.block_id]], trip):
-            rides[latest[trip.block_id]] = replace(
-                ride,
-                calls=merged(ride.calls + trip.calls),
-                continued_as=(*ride.continued_as, rides.pop(index).trip_id),
-            )
-        elif trip.block_id:
-            latest[trip.block_id] = index
-    return list(rides.values())
-
-
-def _goes_on(trip: Trip, following: Trip) -> bool:
-    return (
-        trip.stations[-1] == following.stations[0]
-        and set(trip.stations).isdisjoint(following.stations[1:])
-        and 0 <= following.calls[0].departure_s - trip.calls[-1].arrival_s <= STAY_ABOARD_S
-    )

@@ -28,6 +28,7 @@ _COLUMNS = {
     "calendar.txt": ("service_id", "start_date", "end_date"),
     "calendar_dates.txt": ("service_id", "date", "exception_type"),
     "frequencies.txt": ("trip_id", "start_time", "end_time", "headway_secs"),
+    "transfers.txt": (),
 }
 _REQUIRED = ("routes.txt", "stops.txt", "trips.txt", "stop_times.txt")
 

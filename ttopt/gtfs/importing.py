@@ -5,12 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ttopt.errors import InputError
 from ttopt.gtfs.day import Day, read_day
 from ttopt.gtfs.feed import Feed, open_feed, records
+from ttopt.gtfs.layout import Layout
 from ttopt.gtfs.operated import Operated, operated
 from ttopt.gtfs.others import read_others
 from ttopt.gtfs.patterns import choose_line, parts_on, warn_of_cuts
@@ -121,13 +123,13 @@ def import_line(
         warn_of_cuts(day.trips, layout)
         trips = merged_portions(parts_on(day.trips, layout))
         service = operated(trips, layout, read_others(feed, day, layout))
-        source = _source(feed, day, service)
+        source = _source(feed, day, service, layout)
     label = " / ".join(route_label(route) or key for key, route in source.routes.items())
     problem, reasons = service_limits(service)
     return ImportedLine(replace(problem, name=f"{label}, {date}"), source, reasons)
 
 
-def _source(feed: Feed, day: Day, service: Operated) -> Source:
+def _source(feed: Feed, day: Day, service: Operated, layout: Layout) -> Source:
     """The most used route id of each direction, and the most used stop of each platform."""
     ways = service.going(UP), service.going(DOWN)
     route_ids = [Counter(trip.route_id for trip in way).most_common(1)[0][0] for way in ways]
@@ -136,14 +138,12 @@ def _source(feed: Feed, day: Day, service: Operated) -> Source:
         uses = Counter((call.station, call.stop_id) for trip in way for call in trip.calls)
         stop_ids.append(dict(pair for pair, _ in reversed(uses.most_common())))
     platforms = {name: (stop_ids[UP][name], stop_ids[DOWN][name]) for name in service.line.stations}
-    workings = published_workings(service, platforms, day.stops)
-    kept = [
-        key
-        for group in (*platforms.values(), *(working.instead.values() for working in workings))
-        for stop_id in group
-        for key in (day.stops[stop_id].get("parent_station"), stop_id)
-        if key
+    workings = published_workings(service, platforms, day)
+    used = [
+        *chain(*platforms.values(), *(working.instead.values() for working in workings)),
+        *(halt.stop_id for working in workings for halt in chain(*working.halts.values())),
     ]
+    kept = [key for x in used for key in (day.stops[x].get("parent_station"), x) if key]
     routes = {route_id: day.routes[route_id] for route_id in (*route_ids, *day.routes)}
     agencies = {}
     if "agency.txt" in feed:
@@ -157,4 +157,6 @@ def _source(feed: Feed, day: Day, service: Operated) -> Source:
         stops={key: day.stops[key] for key in kept},
         platforms=platforms,
         workings=workings,
+        linked_trips=True,
+        cut_trips=sum(not layout.fits(trip.stations) for trip in day.trips),
     )

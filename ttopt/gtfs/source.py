@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, NonNegativeInt, ValidationError, model_validator
 
 from ttopt.errors import InputError
 
@@ -24,6 +24,18 @@ STOP_COLUMNS = (
 )
 
 
+class Halt(BaseModel):
+    """One of a trip's rows at a station. Times count from its arrival at that station."""
+
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+
+    stop_id: str
+    pickup_type: str = ""
+    drop_off_type: str = ""
+    arrival_s: NonNegativeInt = 0
+    departure_s: NonNegativeInt = 0
+
+
 class Working(BaseModel):
     """Trips with the same ends, route, headsign and platforms. A station is its usual stop id."""
 
@@ -36,6 +48,10 @@ class Working(BaseModel):
     last: str
     instead: dict[str, str] = {}  # the stop that they use, by the usual one
     spells_s: list[tuple[int, int]] = []  # from when to when they leave
+    halts: dict[str, list[Halt]] = {}  # where they call twice, or not all may board and alight
+
+    def halts_at(self, usual: str) -> list[Halt]:
+        return self.halts.get(usual) or [Halt(stop_id=self.instead.get(usual, usual))]
 
 
 class Source(BaseModel):
@@ -51,14 +67,14 @@ class Source(BaseModel):
     stops: dict[str, dict[str, str]]
     platforms: dict[str, tuple[str, str]]  # stop ids, by the station's name
     workings: list[Working] = []
+    linked_trips: bool = False  # whether transfers.txt and frequencies.txt joined trips into rides
+    cut_trips: int = 0  # published trips that the line has only a part of, or none
 
     def stop_ids(self, station: str) -> set[str]:
         """Every platform that trips use there."""
         usual = self.platforms[station]
-        return {
-            *usual,
-            *(x.instead[key] for x in self.workings for key in usual if key in x.instead),
-        }
+        halts = (halt for x in self.workings for key in usual for halt in x.halts_at(key))
+        return {*usual, *(halt.stop_id for halt in halts)}
 
     @model_validator(mode="after")
     def _ids_are_known(self) -> Self:

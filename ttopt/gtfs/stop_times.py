@@ -28,7 +28,12 @@ class StopTime(NamedTuple):
     arrival_s: int
     departure_s: int
     distance: float  # NaN where the feed gives none
-    passes: bool  # nobody may board or alight
+    access: tuple[str, str]  # pickup_type and drop_off_type
+
+    @property
+    def passes(self) -> bool:
+        """Whether nobody may board or alight."""
+        return self.access == ("1", "1")
 
 
 def _of_trips(table: Table, trip_ids: Collection[str], listed: Collection[str]) -> Table:
@@ -66,7 +71,7 @@ def read_stop_times(
             np.where(arrival_s == _BLANK, departure_s, arrival_s).tolist(),
             np.where(departure_s == _BLANK, arrival_s, departure_s).tolist(),
             distance.tolist(),
-            (types == ("1", "1") for types in access),
+            access,
         )
         for trip_id, row in zip(table.text("trip_id"), rows, strict=True):
             found[trip_id].append(row)

@@ -53,6 +53,10 @@ class Trip:
         return tuple(Run.between(*calls) for calls in pairwise(self.calls))
 
     @property
+    def trip_ids(self) -> tuple[str, ...]:
+        return self.trip_id, *self.continued_as
+
+    @property
     def whole(self) -> "Trip":
         """The trip as published, with anything that it does off the line."""
         return self.cut_from or self
