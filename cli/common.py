@@ -67,8 +67,12 @@ def close(
 
         while _preparing:
             _preparing.pop().join()
-        page = write_report(folder / drawn)
-    (err if as_json else out).print(f"Written to {folder}. Open {page} for the charts.")
+        write_report(folder / drawn)
+    (err if as_json else out).print(written(folder, drawn))
+
+
+def written(folder: Path, drawn: str = ".") -> str:
+    return f"Written to {folder}. Open {folder / drawn / 'report.html'} for the charts."
 
 
 def warn(message: str) -> None:

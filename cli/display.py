@@ -1,5 +1,6 @@
 """Tables and the progress bar for the terminal."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -8,8 +9,10 @@ from rich import box
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 from rich.table import Table
+from rich.text import Text
 
 from .common import err, out
+from .screen import COLUMNS, Screen
 
 if TYPE_CHECKING:
     from ttopt.search.result import Progress
@@ -26,115 +29,79 @@ _ROWS = (
     ("Trips down", "trips_down", False, 0),
     ("Trains", "fleet", False, 0),
 )
-_STOPPED = {
-    "bound": "it reached the lower bound",
-    "stall": "it stopped improving",
-    "generations": "it ran all its generations",
-    "time-limit": "its time was up",
-    "interrupted": "it was interrupted",
-}
-_MOST_BANDS, _FIRST_BANDS = 24, 4  # of a direction: with more than the most, only the first show
+_RUN_ROWS = (*_ROWS[:2], *_ROWS[4:-1], ("Train-hours", "train_hours", False, 1), _ROWS[-1])
+_LOGGED_AT_S = 0, 10, 60, 600  # a log has a line for the first generation after each of these
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """A table whose first column is text, and whose others are figures."""
+    out.print(title, style="bold")
+    out.print(_table(header, rows), soft_wrap=False)
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
+    """Its first column is text, and the others are figures."""
     table = Table(box=box.SIMPLE_HEAD)
     for index, name in enumerate(header):
         table.add_column(name, justify="right" if index else "left", overflow="fold")
     for row in rows:
         table.add_row(*row)
-    out.print(title, style="bold")
-    out.print(table, soft_wrap=False)
+    return table
 
 
-def print_metrics(
-    title: str, columns: Sequence[tuple[str, Mapping[str, float]]], *, change: bool = False
-) -> None:
-    """Metrics side by side; with `change`, also how the last differs from the first."""
-    rows = []
-    for label, name, each, decimals in _ROWS:
-        values = [m[name] / (m["passengers"] or 1) if each else m[name] for _, m in columns]
-        row = [label, *(f"{value:,.{decimals}f}" for value in values)]
-        differs = values[0] and row[1] != row[-1]
-        rows.append(
-            [*row, f"{values[-1] / values[0] - 1:+.1%}" if differs else ""] if change else row
-        )
-    print_table(title, ["", *(name for name, _ in columns), *["Change"] * change], rows)
+def print_metrics(title: str, columns: Sequence[tuple[str, Mapping[str, float]]]) -> None:
+    """Metrics side by side."""
+    rows = [
+        [label, *(f"{_figure(metrics, name, each):,.{decimals}f}" for _, metrics in columns)]
+        for label, name, each, decimals in _ROWS
+    ]
+    print_table(title, ["", *(name for name, _ in columns)], rows)
 
 
-def print_run(summary: Mapping[str, Any]) -> None:
-    """A run's timetable, its figures beside the baseline's, and what they mean."""
+def _figure(metrics: Mapping[str, float], name: str, each: bool) -> float:
+    return metrics[name] / (metrics["passengers"] or 1) if each else metrics[name]
+
+
+def print_run(screen: Screen, summary: Mapping[str, Any]) -> None:
+    """The verdict, the figures beside the baseline's, and as many doubts as the screen holds."""
+    from ttopt.report.answer import sentence
     from ttopt.runs import findings
-    from ttopt.runs.summary import UNITS, caveats, proof
+    from ttopt.runs.summary import caveats, over_days, proof
 
-    columns = (
-        ("Before", summary["baseline"] | {"fleet": summary["baseline_trains"]}),
-        ("After", summary["metrics"] | {"fleet": summary["trains"]}),
-    )
-    print_metrics(summary["name"], columns, change=True)
-    lines, unit, details = caveats(summary), UNITS[summary["objective"]], summary["details"]
-    if (days := len(summary["days"])) > 1:
-        worst = summary["settings"]["search"]["days"] == "worst"
-        lines.append(f"The figures are means over {days} days.")
-        lines += [f"The worst day costs {summary['cost']:,.0f} {unit}."] * worst
-    if "cost_before_rounding" in details:
-        lines.append(
-            f"From a start at {details['cost_at_start']:,.0f} {unit}, the descent reached "
-            f"{details['cost_before_rounding']:,.0f}. That was "
-            f"{details['cost_after_rounding']:,.0f} after rounding to the step, and "
-            f"{details['cost_after_mending']:,.0f} after mending any rules that rounding broke."
-        )
-    searched = (
-        f"{summary['method']} on {summary['device']} scored {summary['evaluations']:,} timetables "
-        f"in {summary['seconds']:.1f} s; {_STOPPED[summary['stopped']]}."
-    )
-    loss = f"{findings.largest_loss(summary)} {findings.remedy(summary)}".strip()
-    outcome = [findings.gain_range(summary), *findings.branch_changes(summary), loss, ""]
-    outcome *= bool(summary["metrics"]["passengers"])
-    bands = _band_groups(summary) if findings.has_routes(summary) else _bands(summary)
-    out.print("\n".join([*bands, "", *outcome, *lines, proof(summary), searched]))
+    title = Text(" ".join(summary["name"].split()))
+    title.truncate(COLUMNS - 1, overflow="ellipsis")
+    screen.say(title.plain, style="bold")
+    screen.say(sentence(summary))
+    screen.say(proof(summary))
+    with out.capture() as table:
+        out.print(_before_and_after(summary), soft_wrap=False)
+    screen.say(Text.from_ansi(table.get().removesuffix("\n")).plain)
+    remarks = [*caveats(summary), *over_days(summary)]
+    if summary["metrics"]["passengers"]:
+        loss = f"{findings.largest_loss(summary)} {findings.remedy(summary)}".strip()
+        remarks = [findings.gain_range(summary), *remarks, loss, *findings.branch_changes(summary)]
+    screen.fill(summary["warnings"], remarks)
 
 
-def _band_groups(summary: Mapping[str, Any]) -> Iterator[str]:
-    """A direction with too many bands gets a line for each route, or for the trunk."""
-    from ttopt.runs.findings import band_title, outside_bands
-
-    for group in summary["band_groups"]:
-        if len(summary["bands"][group["direction"]]) <= _MOST_BANDS:
-            yield f"{band_title(group)}:"
-            yield from (f"  {band}" for band in group["bands"])
-        else:
-            count = len(group["bands"])
-            bands = f"{count} band{'s' * (count != 1)}"
-            yield f"{band_title(group)}: {group['trips']} trips in {bands}, as in bands.csv."
-    yield from filter(None, [outside_bands(summary)])
-
-
-def _bands(summary: Mapping[str, Any]) -> Iterator[str]:
-    service, short = summary["settings"]["problem"]["service"], summary["short_trips"]
-    steady, cut = service.get("hold_s") or "max_changes" in service, 0
-    for direction, bands in summary["bands"].items():
-        shown = bands if steady or len(bands) <= _MOST_BANDS else bands[:_FIRST_BANDS]
-        returns = service["directions"] == "round-trip" and "fixed" not in service
-        yield f"{direction.capitalize()} departures{', and each train returns' * returns}:"
-        yield from (f"  {band}" for band in shown)
-        if more := len(bands) - len(shown):
-            yield f"  and {more} more bands, in bands.csv"
-        cut += more
-        if returns:
-            break
-    if short:
-        yield f"Those are the full-length trips. timetable.csv also has {short} short ones."
-    if cut:
-        yield (
-            "To hold each headway for an hour, add --set service.hold_s=3600. "
-            "That costs the bundled example only 0.4%, but more where trains overflow."
-        )
+def _before_and_after(summary: Mapping[str, Any]) -> Table:
+    sides = [
+        summary[metrics]
+        | {"fleet": summary[f"{side}trains"], "train_hours": summary[f"{side}train_hours"]}
+        for metrics, side in (("baseline", "baseline_"), ("metrics", ""))
+    ]
+    rows = []
+    for label, name, each, decimals in _RUN_ROWS:
+        was, now = (_figure(side, name, each) for side in sides)
+        texts = [f"{value:,.{decimals}f}" for value in (was, now)]
+        differs = was and texts[0] != texts[1]
+        rows.append([label, *texts, f"{now / was - 1:+.1%}" if differs else ""])
+    return _table(["", "Before", "After", "Change"], rows)
 
 
 @contextmanager
-def progress_bar(unit: str, time_limit: float | None) -> Iterator[Callable[["Progress"], None]]:
-    """A bar on stderr that shows the best cost so far. A log gets a line every ten seconds."""
+def progress_bar(
+    screen: Screen, unit: str, time_limit: float | None
+) -> Iterator[Callable[["Progress"], None]]:
+    """A bar on stderr that shows the best cost so far. A log gets a few lines instead."""
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Bar(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:
         task, due_s = bar.add_task("Preparing (the first run compiles)", total=time_limit), 0.0
@@ -144,7 +111,7 @@ def progress_bar(unit: str, time_limit: float | None) -> Iterator[Callable[["Pro
             text = f"Generation {now.generation}: best {now.cost:,.0f} {unit}"
             bar.update(task, description=text, completed=now.seconds)
             if not err.is_terminal and now.seconds >= due_s:
-                err.print(text)
-                due_s = now.seconds + 10
+                screen.log(text)
+                due_s = next((at_s for at_s in _LOGGED_AT_S if at_s > now.seconds), math.inf)
 
         yield show

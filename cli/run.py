@@ -1,6 +1,7 @@
 """`ttopt run`."""
 
 from contextlib import nullcontext
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -9,6 +10,7 @@ from ttopt.errors import InputError
 
 from . import common, searching
 from .display import print_run, progress_bar
+from .screen import Screen
 
 
 @searching.with_options()
@@ -31,24 +33,29 @@ def run(
     if resume and (out is None or force):
         raise InputError("--resume needs the run's folder as --out, and no --force.")
     changes = common.pairs(overrides, "--set")
-    loaded = None if resume and not (problem or changes) else load(problem, changes)
-    if (start := search.pop("start", None)) and loaded:
-        search["start"] = load_timetable(start, loaded)
+    screen = Screen(limited=not as_json)
+    with screen.listening():
+        loaded = None if resume and not (problem or changes) else load(problem, changes)
+        if (start := search.pop("start", None)) and loaded:
+            search["start"] = load_timetable(start, loaded)
 
-    common.prepare_report()
-    unit = UNITS.get(search.get("objective", ""), "" if resume else "kJ")
-    with progress_bar(unit, search.get("time_limit")) as watch:
-        from ttopt.runs import single
-        from ttopt.search.settings import SearchSettings
+        common.prepare_report()
+        unit = UNITS.get(search.get("objective", ""), "" if resume else "kJ")
+        with progress_bar(screen, unit, search.get("time_limit")) as watch:
+            from ttopt.runs import single
+            from ttopt.search.settings import SearchSettings
 
-        with nullcontext(out) if out else single.fresh_folder("run") as folder:
-            if loaded and not resume:
-                summary = single.run(loaded, SearchSettings(**search), folder, force, watch)
-            else:
-                summary = single.resume(folder, loaded, search, watch)
-    common.close(folder, summary, as_json, print_run)
-    for text in summary["warnings"]:
+            with nullcontext(out) if out else single.fresh_folder("run") as folder:
+                if loaded and not resume:
+                    settings = SearchSettings(**search)
+                    summary = single.run(loaded, settings, folder, force, watch, screen.heard)
+                else:
+                    summary = single.resume(folder, loaded, search, watch, screen.heard)
+    go_on = f"To go on: ttopt run --out {folder} --resume" * (summary["stopped"] == "interrupted")
+    screen.reserve(f"{common.written(folder)}\n{go_on}".strip())
+    common.close(folder, summary, as_json, partial(print_run, screen))
+    for text in summary["warnings"] if as_json else ():
         common.warn(text)
-    if summary["stopped"] == "interrupted":
-        common.err.print(f"To go on: ttopt run --out {folder} --resume")
+    if go_on:
+        common.err.print(go_on)
         raise typer.Exit(130)

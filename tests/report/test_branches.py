@@ -23,6 +23,7 @@ from ttopt.report.files import document
 from ttopt.report.heat import heat_cells
 from ttopt.report.route_key import RouteKey
 from ttopt.report.rows import Rows
+from ttopt.report.run_page import run_page
 from ttopt.report.trains import train_diagram
 from ttopt.runs.findings import remedy
 from ttopt.runs.observed import compare_loads
@@ -32,6 +33,7 @@ from ttopt.search.settings import SearchSettings
 from ttopt.studies.profit import round_trips
 from ttopt.studies.turnbacks import candidates
 from ttopt_cli.display import print_run
+from ttopt_cli.screen import Screen
 
 ODD = 'Red "<b>'
 STATIONS = """station,dwell_up_s,dwell_down_s,run_up_s,run_down_s
@@ -143,11 +145,12 @@ def test_each_branch_has_its_riders_waits_and_trains(routed):
 
 
 def test_the_terminal_names_the_branches_that_gain_and_lose(routed, capsys):
-    print_run(case_of(routed).summary)
+    print_run(Screen(limited=True), case_of(routed).summary)
     said = capsys.readouterr().out
     assert "J to X gains the most: its 150 riders wait 2.5 min instead of 5.0" in said
     assert "J to Y loses the most" in said and "with 20 trains instead of 38" in said
-    assert f"{ODD}, down from Y:\n  07:00–10:00  every 20 min" in said
+    (bands,) = (part for part in run_page(case_of(routed)).sections if part.name == "bands")
+    assert (f"{ODD}, down from Y", ["07:00–10:00  every 20 min"]) in bands.columns
     assert "full-length" not in said and "gap is" not in proof(case_of(routed).summary)
 
 
@@ -238,7 +241,10 @@ def test_a_folder_gets_the_whole_page(routed, tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text())["branches"][0]["from"] == "A"
     assert pd.read_csv(tmp_path / "bands.csv").route.tolist() == ["Main", ODD] * 2
     page = document(tmp_path)
-    assert "train-hours" in answer.sentence(case_of(routed)) and page.findings[-1][0] == "Branches"
+    assert (
+        "train-hours" in answer.sentence(case_of(routed).summary)
+        and page.findings[-1][0] == "Branches"
+    )
     assert "no longer" not in " ".join(page.caveats)
     assert page.sections[0].tables[0].marked == [2] and "30 times" in page.sections[0].text
     (facts,) = (dict(section.facts) for section in page.sections if section.facts)

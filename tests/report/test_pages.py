@@ -37,7 +37,7 @@ def test_the_answer_names_a_loss_more_trains_and_an_even_baseline(tiny):
     after = before | {"energy_kj": 90, "wait_min": 104}
     figures = {"baseline": before, "metrics": after, "baseline_trains": 2, "trains": 3}
     case = replace(case, summary=case.summary | figures)
-    assert answer.sentence(case) == (
+    assert answer.sentence(case.summary) == (
         "Against evenly spaced trips, passengers spend 10.0% less energy and wait 4.0% longer, "
         "with the same 6 trips and 3 trains instead of 2."
     )

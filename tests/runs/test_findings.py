@@ -75,15 +75,11 @@ def test_purple_is_told_that_it_fits_the_steps(cli, data):
     ],
 )
 def test_the_proof_says_what_the_bound_covers(summary, service, details, words):
-    changed = copy.deepcopy(summary) | {"details": details, "optimal": False}
+    changed = copy.deepcopy(summary) | {"details": details, "optimal": False, "gap": 0.1}
     changed["settings"]["problem"]["service"] |= service
     assert words in proof(changed) and words not in proof(summary)
 
 
-def test_the_terminal_shows_steady_bands_whole_and_cuts_restless_ones(cli, no_report):
-    steady = cli("run", "--set", "service.hold_s=3600", "--generations", 1, "--out", "steady").out
-    bands = ttopt.read_run("steady").summary["bands"]["up"]
-    assert [line.strip() for line in steady.splitlines() if " every " in line] == bands
-    restless = cli("run", "--generations", 1).out
-    assert restless.count("  every ") == 4 and "more bands, in bands.csv" in restless
-    assert "hold_s" in restless and "The largest loss is at" in restless
+def test_there_is_one_bound_and_one_gap(summary):
+    older = summary | {"optimal": False, "details": {"bound_without_overflow": 1_234_567}}
+    assert "1,234,567" not in proof(older) and proof(older).count("%") == 1

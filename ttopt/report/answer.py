@@ -9,7 +9,7 @@ from ttopt.model.clock import clock
 from ttopt.report.case import Case, per_passenger
 from ttopt.report.document import Card, Table
 from ttopt.runs.findings import branch_changes, gain_range, has_routes, largest_loss, remedy, shares
-from ttopt.runs.summary import UNITS, caveats, trains
+from ttopt.runs.summary import caveats, over_days, trains
 
 _EACH = {"energy_kj": ("Energy per passenger", "kJ"), "wait_min": ("Wait per passenger", "min")}
 NONE = "–"
@@ -32,8 +32,7 @@ def _by_hours(summary: Mapping[str, Any]) -> bool:
     return bool(summary["baseline_short_trips"] or summary["short_trips"] or has_routes(summary))
 
 
-def sentence(case: Case) -> str:
-    summary = case.summary
+def sentence(summary: Mapping[str, Any]) -> str:
     before, after = summary["baseline"], summary["metrics"]
     if not after["passengers"]:
         return "No passengers travel during the service, so every timetable costs the same."
@@ -51,13 +50,13 @@ def sentence(case: Case) -> str:
     unit = "trips"
     if _by_hours(summary):
         (was, now), unit = (
-            (f"{hours:,.{int(hours < 100)}f}" for hours in train_hours(case.summary)),
+            (f"{hours:,.{int(hours < 100)}f}" for hours in train_hours(summary)),
             "train-hours",
         )
     service = f"the same {now} {unit}" if was == now else f"{now} {unit} instead of {was}"
     if summary["trains"] > summary["baseline_trains"]:
         service += f" and {summary['trains']} trains instead of {summary['baseline_trains']}"
-    given = case.problem.given_baseline is not None
+    given = "baseline" in summary["settings"]["problem"]["service"]
     who = "Passengers" if given else "Against evenly spaced trips, passengers"
     return f"{who} {first} and {second}, with {service}."
 
@@ -171,12 +170,4 @@ def notices(case: Case) -> list[str]:
                 "the departures and the rush and other hours are of the files as they are now. "
                 "Run it again."
             ]
-    found += caveats(summary)
-    if (days := len(summary["days"])) > 1:
-        found.append(f"Figures and loads are means over {days} days; a single day may be fuller.")
-        if summary["settings"]["search"]["days"] == "worst":
-            found.append(
-                f"The search and its gap are for the worst day, which costs {summary['cost']:,.0f} "
-                f"{UNITS[summary['objective']]}."
-            )
-    return found
+    return [*found, *caveats(summary), *over_days(summary), *summary.get("notices", ())]

@@ -13,7 +13,7 @@ from ttopt.report.heat import heat_cells, heat_map
 from ttopt.report.style import Spec, heading
 from ttopt.report.trains import train_diagram, workings
 from ttopt.runs.findings import band_title, has_routes, outside_bands
-from ttopt.runs.summary import baseline_violations, proof
+from ttopt.runs.summary import baseline_violations, effort, proof
 
 _MOST_BANDS = 24  # in a direction; a longer list is folded away
 
@@ -26,7 +26,7 @@ def run_page(case: Case) -> Document:
     return Document(
         kind="Timetable report",
         title=summary["name"],
-        answer=answer.sentence(case),
+        answer=answer.sentence(summary),
         findings=answer.findings(case),
         warnings=summary["warnings"],
         cards=answer.cards(summary),
@@ -139,8 +139,7 @@ def _grounds(case: Case) -> list[Section]:
             name="details",
             title="Model and search",
             text="The demand, where energy is spent, the day’s totals, and the search: "
-            f"{summary['method']}, with seed {summary['seed']}, scored {summary['evaluations']:,} "
-            f"timetables in {summary['seconds']:.1f} s on {summary['device']}.",
+            + effort(summary),
             charts={
                 "demand": demand_profile(case),
                 **_heat_maps(case, "platforms", "trains"),

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import shutil
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from os import PathLike
@@ -100,8 +100,11 @@ def begin_run(folder: Path, problem: Problem, force: bool) -> None:
         write_problem(folder / PROBLEM.parent, problem)
 
 
-def finish_run(folder: Path, result: "Result") -> dict[str, Any]:
-    """Write the results and return the summary. It goes last, and so marks a whole folder."""
+def finish_run(folder: Path, result: "Result", notices: Sequence[str] = ()) -> dict[str, Any]:
+    """Write the results and return the summary. It goes last, and so marks a whole folder.
+
+    `notices` are the warnings given on the way. The list is read last, and may grow until then.
+    """
     with _keeping_edits(folder):
         write_timetable(folder / TIMETABLE, result.problem.line, result.timetable)
     columns = {name: [getattr(point, name) for point in result.history] for name in HISTORY}
@@ -109,6 +112,7 @@ def finish_run(folder: Path, result: "Result") -> dict[str, Any]:
     write_table(folder / "history.csv", columns)
     write_figures(folder, result)
     summary = summary_of(result) | {"timetable_sha256": _digest(folder / TIMETABLE)}
+    summary["notices"] = list(notices)
     write_json(folder / "summary.json", summary)
     return summary
 

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -51,16 +51,27 @@ def fresh_folder(kind: str) -> Iterator[Path]:
 
 
 def run(
-    problem: Problem, settings: SearchSettings, folder: Path, force: bool, watch: Watch
+    problem: Problem,
+    settings: SearchSettings,
+    folder: Path,
+    force: bool,
+    watch: Watch,
+    notices: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """Search, write the folder, and return the summary."""
+    """Search, write the folder, and return the summary. See `finish_run` for `notices`."""
     check_folder(folder, problem, force)
     settings = replace(settings, device=str(resolve_device(settings.device)))
-    return _run(problem, settings, folder, watch, None, lambda: begin_run(folder, problem, force))
+    return _run(
+        problem, settings, folder, watch, notices, None, lambda: begin_run(folder, problem, force)
+    )
 
 
 def resume(
-    folder: Path, problem: Problem | None, changes: Mapping[str, Any], watch: Watch
+    folder: Path,
+    problem: Problem | None,
+    changes: Mapping[str, Any],
+    watch: Watch,
+    notices: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Go on from a folder's checkpoint. Only the limits of time and generations may change."""
     saved = read_checkpoint(folder / CHECKPOINT)
@@ -79,7 +90,9 @@ def resume(
                 f"The run in {folder} has {name} {was}, and cannot go on with {now}. "
                 "Resume it as it was, or start again with --force."
             )
-    return _run(problem, settings, folder, watch, saved.snapshot_for(problem), lambda: None)
+    return _run(
+        problem, settings, folder, watch, notices, saved.snapshot_for(problem), lambda: None
+    )
 
 
 def _run(
@@ -87,6 +100,7 @@ def _run(
     settings: SearchSettings,
     folder: Path,
     watch: Watch,
+    notices: Sequence[str],
     start: Snapshot | None,
     claim: Callable[[], None],
 ) -> dict[str, Any]:
@@ -122,4 +136,4 @@ def _run(
     if latest is None:
         raise KeyboardInterrupt  # it came while the folder was being claimed
     save(latest)
-    return finish_run(folder, result)
+    return finish_run(folder, result, notices)

@@ -17,7 +17,15 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 LITTLE_GAIN = 0.015  # from short turns
+WIDE_GAP = 0.05
 UNITS = {"energy": "kJ", "wait": "min"}
+_STOPPED = {
+    "bound": "it reached the lower bound",
+    "stall": "it stopped improving",
+    "generations": "it ran all its generations",
+    "time-limit": "its time was up",
+    "interrupted": "it was interrupted",
+}
 
 
 def scores(problem: Problem, evaluation: Evaluation) -> dict[str, Any]:
@@ -79,7 +87,7 @@ def proof(summary: Mapping[str, Any]) -> str:
         f"{' on the step' if on_step else ''} that keeps the rules costs less than "
         f"{summary['lower_bound']:,.0f} {unit}: the gap is {summary['gap']:.2%}."
     )
-    if (turns or routes) and not summary["optimal"]:
+    if (turns or routes) and summary["gap"] > WIDE_GAP:
         text += (
             f" With {'several kinds of trip' if routes else 'short trips'} this bound is weak, "
             "so far less than the gap may be left to gain."
@@ -93,9 +101,38 @@ def proof(summary: Mapping[str, Any]) -> str:
         return f"Proven optimal, up to the error of integrating by the minute. {text}"
     if details.get("must_overflow"):
         return f"Trains must overflow on this line, so this is the best timetable found. {text}"
-    if roomy := details.get("bound_without_overflow"):
-        text += f" None that leaves nobody behind costs less than {roomy:,.0f} {unit}."
     return f"This is the best timetable found. {text}"
+
+
+def effort(summary: Mapping[str, Any]) -> str:
+    """What the search did, and why it ended."""
+    details = summary["details"]
+    text = (
+        f"{summary['method']}, with seed {summary['seed']}, scored {summary['evaluations']:,} "
+        f"timetables in {summary['seconds']:.1f} s on {summary['device']}; "
+        f"{_STOPPED[summary['stopped']]}."
+    )
+    if "cost_after_mending" in details:
+        text += (
+            f" From a start at {details['cost_at_start']:,.0f} {UNITS[summary['objective']]}, the "
+            f"descent reached {details['cost_before_rounding']:,.0f}. That was "
+            f"{details['cost_after_rounding']:,.0f} after rounding to the step, and "
+            f"{details['cost_after_mending']:,.0f} after mending any rules that rounding broke."
+        )
+    return text
+
+
+def over_days(summary: Mapping[str, Any]) -> list[str]:
+    """What the figures mean, if there are several days of demand."""
+    if (days := len(summary["days"])) == 1:
+        return []
+    found = [f"Figures and loads are means over {days} days; a single day may be fuller."]
+    if summary["settings"]["search"]["days"] == "worst":
+        found.append(
+            f"The search and its gap are for the worst day, which costs {summary['cost']:,.0f} "
+            f"{UNITS[summary['objective']]}."
+        )
+    return found
 
 
 def trains(summary: Mapping[str, Any]) -> tuple[int | None, int]:
