@@ -10,6 +10,8 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
+from ttopt.errors import InputError
+
 # Markup is off, so that a station called [red] is printed as it is written.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
@@ -81,10 +83,14 @@ def warn(message: str) -> None:
 
 def pairs(texts: Iterable[str] | None, option: str) -> dict[str, str]:
     """The `KEY=VALUE` arguments of a repeatable option."""
-    found = {}
+    found: dict[str, str] = {}
     for text in texts or ():
         key, equals, value = text.partition("=")
         if not equals or not key.strip():
             raise typer.BadParameter(f'"{text}" is not of the form KEY=VALUE.', param_hint=option)
-        found[key.strip()] = value.strip()
+        if found.setdefault(key.strip(), value.strip()) != value.strip():
+            raise InputError(
+                f'{option} gives {key.strip()} twice, as "{found[key.strip()]}" and '
+                f'"{value.strip()}". Keep one.'
+            )
     return found

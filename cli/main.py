@@ -4,6 +4,8 @@ import atexit
 import gc
 import sys
 import warnings
+from copy import copy
+from decimal import Decimal
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -31,7 +33,26 @@ from .sweep import sweep
 
 
 class Guarded(TyperCommand):
-    """A command whose inputs are safe: all it reads, and any file it names outside `--out`."""
+    """A command that loses no option, and whose inputs are safe.
+
+    Its inputs are all that it reads, and any file it names outside `--out`.
+    """
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse an option that takes one value and is given two. The last would silently win."""
+        single = [x for x in self.params if x.param_type_name == "option" and not x.multiple]
+        twin = copy(self)
+        twin.params = [copy(x) if x in single else x for x in self.params]
+        for option in set(twin.params) - set(self.params):
+            option.multiple = True
+        given = twin.make_parser(ctx).parse_args(list(args))[0]
+        for option in single:
+            first, *rest = given.get(option.name) or [None]
+            for other in (value for value in rest if not _same(first, value)):
+                flags = " or ".join([*option.opts, *option.secondary_opts])
+                values = "" if option.secondary_opts else f', as "{first}" and "{other}"'
+                raise InputError(f"{flags} is given twice{values}. It takes one value: keep one.")
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
         values = [ctx.params.get(each.name) for each in self.params if "--out" not in each.opts]
@@ -40,21 +61,37 @@ class Guarded(TyperCommand):
             return super().invoke(ctx)
 
 
-app = typer.Typer(
+def _same(one: Any, other: Any) -> bool:
+    """Whether two arguments are one number or one path, however they are spelled."""
+    try:
+        return Decimal(one) == Decimal(other)
+    except ArithmeticError:
+        return Path(one).absolute() == Path(other).absolute()
+
+
+class Commands(typer.Typer):
+    """A group whose every command is guarded."""
+
+    def command(self, name: str | None = None, **settings: Any) -> Any:
+        settings["cls"] = Guarded
+        return super().command(name, **settings)
+
+
+app = Commands(
     help="Choose when a metro line's trains leave, so that passengers spend the least energy.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-importers = typer.Typer(help="Turn an operator's data into ttopt's tables.", no_args_is_help=True)
-exporters = typer.Typer(help="Write a run's timetable for other systems.", no_args_is_help=True)
+importers = Commands(help="Turn an operator's data into ttopt's tables.", no_args_is_help=True)
+exporters = Commands(help="Write a run's timetable for other systems.", no_args_is_help=True)
 for command in run, evaluate, init, compare, sweep, reproduce, report, doctor:
-    app.command(cls=Guarded)(command)
-importers.command("gtfs", cls=Guarded)(import_gtfs)
-importers.command("demand", cls=Guarded)(import_demand)
-importers.command("counts", cls=Guarded)(import_counts)
-exporters.command("gtfs", cls=Guarded)(export_gtfs)
+    app.command()(command)
+importers.command("gtfs")(import_gtfs)
+importers.command("demand")(import_demand)
+importers.command("counts")(import_counts)
+exporters.command("gtfs")(export_gtfs)
 app.add_typer(importers, name="import")
 app.add_typer(exporters, name="export")
 

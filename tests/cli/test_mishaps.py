@@ -25,7 +25,12 @@ def run(cli, configs, monkeypatch):
 
     monkeypatch.setattr("ttopt.report.write_report", page)
     tiny = configs / "tiny/problem.toml"
-    return lambda *more: cli("run", tiny, "--generations", 1, "--out", "out", *more)
+
+    def call(*more):
+        short = () if "--generations" in more else ("--generations", 1)
+        return cli("run", tiny, *short, "--out", "out", *more)
+
+    return call
 
 
 def test_the_result_is_printed_before_the_report_is_drawn(run):

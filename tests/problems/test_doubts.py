@@ -11,8 +11,9 @@ from ttopt.problems.doubts import doubts
 HOUR_S = 3600
 
 
-def problem(runs_s=(120, 180), hour=22, until=25, timings=()):
-    row = (np.array([x]) for x in (0, 2, hour * HOUR_S, (hour + 1) * HOUR_S, 40.0))
+def problem(runs_s=(120, 180), hour=22, until=25, timings=(), day=(6, 21)):
+    rows = (0, 2, hour * HOUR_S, (hour + 1) * HOUR_S, 40.0), (0, 2, *np.multiply(day, HOUR_S), 9.0)
+    row = map(np.array, zip(*rows, strict=True))
     line = Line(("A", "B", "C"), (0, 30, 0), (0, 30, 0), runs_s, runs_s, timings=timings)
     start_s, end_s = 6 * HOUR_S, until * HOUR_S
     made = replace(random_problem(0), line=line, days=(Demand(*row, name="day.csv"),))
@@ -20,7 +21,14 @@ def problem(runs_s=(120, 180), hour=22, until=25, timings=()):
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"runs_s": (15, 90)}, {"hour": 24}, {"hour": 4}, {"hour": 0, "until": 23}]
+    "changes",
+    [
+        {},
+        {"runs_s": (15, 90)},
+        {"hour": 24},
+        {"hour": 4, "day": (6, 22)},
+        {"hour": 0, "until": 23},
+    ],
 )
 def test_a_plausible_problem_raises_no_doubt(changes):
     assert list(doubts(problem(**changes))) == []
@@ -33,6 +41,7 @@ def test_a_plausible_problem_raises_no_doubt(changes):
         ({"timings": (Timing(0, 0, (0, 30, 0), (2, 2)),)}, "run times table"),
         ({"hour": 0}, "day.csv: 40 passengers from 00:00 to 01:00"),
         ({"hour": 0}, "(24:00 to 25:00)"),
+        ({"day": (6, 9)}, "from 09:00 to 22:00 or from 23:00 to 25:00: 15 of the 19 hours"),
     ],
 )
 def test_a_likely_slip_is_named(changes, words):

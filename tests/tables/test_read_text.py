@@ -237,3 +237,13 @@ def test_ragged_rows_with_quotes():
     assert table.text(0) == ["a,b", 'c "d"', '5" pipe']
     assert (table.text(2), table.rows.tolist()) == (["", "x", ""], [1, 3, 4])
     assert read_table(b'"a,b",1\n"c",2,"x"\n', header=False).text(2) == ["", "x"]
+
+
+@pytest.mark.parametrize("text", ['"a;b"\n"x, y;1"\n', '"a,b",,\n"""x, y"",1",,\n'])
+def test_rows_that_are_each_wrapped_in_quotes_are_split(text):
+    table = read_table(text.encode())
+    assert (table.text("a"), table.text("b")) == (["x, y"], ["1"])
+
+
+def test_one_quoted_column_stays_whole():
+    assert read_table(b'"a"\n"x, y"\n"z, w"\n').text("a") == ["x, y", "z, w"]

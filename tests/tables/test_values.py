@@ -112,6 +112,13 @@ def test_datetimes(cell):
     assert column(cell).datetimes("x").tolist() == [dt.datetime(2025, 8, 16, 20, 30)]
 
 
+@pytest.mark.parametrize(
+    "cell", ["2025-08-16 20", "2025-08-16T20", "8/16/2025 8 PM", "16.08.2025 20h", "2025081620"]
+)
+def test_a_date_may_have_a_bare_hour(cell):
+    assert column(cell).datetimes("x").tolist() == [dt.datetime(2025, 8, 16, 20)]
+
+
 def test_bad_datetimes_are_masked_or_named():
     table = column("2025-08-16 24:30:00", "", "2025-02-30 08:00:00", "2025-08-16 08:61:00", "x")
     stamps, bad = table.try_datetimes("x")

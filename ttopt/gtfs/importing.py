@@ -124,6 +124,7 @@ def import_line(
         trips = merged_portions(parts_on(day.trips, layout))
         service = operated(trips, layout, read_others(feed, day, layout))
         source = _source(feed, day, service, layout)
+    source.feed, source.encoding = str(path.resolve()), encoding
     label = " / ".join(route_label(route) or key for key, route in source.routes.items())
     problem, reasons = service_limits(service)
     return ImportedLine(replace(problem, name=f"{label}, {date}"), source, reasons)

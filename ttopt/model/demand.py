@@ -19,6 +19,7 @@ class Demand:
     end_s: Ints
     passengers: Floats
     name: str = ""
+    exit_times: bool = False  # whether the table says that it has them; Problem.time_is decides
 
     @property
     def same_station(self) -> float:

@@ -22,7 +22,7 @@ from ttopt.model.problem import Problem
 from ttopt.model.service import Period, Service
 from ttopt.model.timetable import Timetable
 from ttopt.problems import problem as public
-from ttopt.problems.demand import read_demand
+from ttopt.problems.demand import read_demand, time_is
 from ttopt.problems.doubts import doubts
 from ttopt.problems.given import Frame, Given
 from ttopt.problems.routes import with_routes
@@ -112,17 +112,18 @@ def built(
     energy, vehicle, platform = settings.energy, settings.vehicle, settings.platform
     shape = energy.a, energy.c, energy.form
     gtfs, rush_hours = settings.line.gtfs, settings.demand.rush_hours
+    days = tuple(read_demand(find(name), line, options) for name in settings.demand.file)
     problem = public.Problem(
         name=settings.name or path.stem,
         line=line,
-        days=tuple(read_demand(find(name), line, options) for name in settings.demand.file),
+        days=days,
         service=with_routes(service, settings.service, line, path),
         vehicle=Space(vehicle.seats, vehicle.standing, *energy.vehicle_kj_per_min, *shape),
         platform=Space(platform.free, platform.standing, *energy.platform_kj_per_min, *shape),
         capacity=vehicle.capacity,
         stranded_min=energy.stranded_min,
         demand_scale=settings.demand.scale,
-        time_is=settings.demand.time_is,
+        time_is=time_is(days, settings.demand.time_is),
         shape=settings.demand.shape,
         rush_hours_s=None if rush_hours is None else tuple(rush_hours),
         given_baseline=trips(settings.service.baseline),

@@ -80,7 +80,7 @@ class DemandSettings(Section):
         list[str], Field(min_length=1), BeforeValidator(lambda v: [v] if isinstance(v, str) else v)
     ]
     scale: Amount = 1.0
-    time_is: Literal["entry", "exit"] = "entry"
+    time_is: Literal["entry", "exit"] | None = None
     shape: Literal["steps", "smooth"] = "steps"
     rush_hours: list[Span] | None = None
 

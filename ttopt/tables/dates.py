@@ -32,6 +32,10 @@ _STAMP = (
     r"^(?P<date>.*?)(?:(?:,? +|T)(?P<time>(?:[上下]午 ?)?\d\d?:\d\d(?::\d\d)?)(?:[.,]\d+)?"
     r"(?P<half> ?[AaPp]\.?[Mm]\.?)? ?(?P<zone>Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?)?$"
 )
+_BARE_HOUR = re.compile(
+    r"(?P<date>\d+[-/.]\w+[-/.]\d+(?=,? |T)|20\d{6}(?=[ T]|\d\d$)),?[ T]*"
+    r"(?P<hour>\d\d?)(?:h?(?P<minute>\d\d)| ?[h时時시])?(?P<half> ?[AaPp][Mm])?"
+)
 _NO_DAY = np.iinfo(np.int64).min  # NumPy's "not a time"
 
 
@@ -82,7 +86,10 @@ def _split(cells: pa.Array) -> tuple[pa.Array, pa.Array, bool]:
 
 
 def _unsplit(text: str) -> tuple[str, int]:
-    """The date and seconds of the forms with no space: 20250806083000, and 45875.354."""
+    """The date and seconds of the forms with no colon: 20250806083000, 2025-08-06 08, 45875.354."""
+    if found := _BARE_HOUR.fullmatch(text):
+        time_s = clock_or_none(f"{found['hour']}:{found['minute'] or '00'}{found['half'] or ''}")
+        return (text if time_s == NO_TIME else found["date"]), time_s
     if found := re.fullmatch(r"(\d{8})[T ]?(\d\d)(\d\d)(\d\d)", text):
         time_s = clock_or_none(":".join(found.groups()[1:]))
         return (text if time_s == NO_TIME else found[1]), time_s

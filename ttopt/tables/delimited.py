@@ -22,6 +22,7 @@ _SEPARATORS = "\t;,|"
 _SEPARATOR_LINE = re.compile(
     r'"?sep=([,;|: \t])"?[,;\t]*(?=\n)', re.IGNORECASE
 )  # Excel's convention
+_WRAPPED_ROW = re.compile(r'^"((?:[^"\n]|"")*)"[,;]*$', re.MULTILINE)
 _QUOTE_FIX = 'Close the quotation mark, or remove it. Inside a quoted cell, write it twice ("").'
 
 
@@ -33,11 +34,25 @@ def split(texts: Iterator[str], name: str, expect: Collection[str]) -> tuple[str
         raise InputError(f"{name} holds HTML, XML or JSON, not a table. Save it as CSV or xlsx.")
     if first.startswith("```"):  # copied from Markdown with its fence
         first = re.sub(r"(?m)^```\w*$", "", first)
+    if _is_wrapped(first):
+        first, blocks = _unwrapped(first), map(_unwrapped, blocks)
     if declared := _SEPARATOR_LINE.match(first):
         separator, first = declared[1], first[declared.end() :]
     else:
         separator = _find_separator(first, expect)
     return separator, _grids(chain([first], blocks), separator, name)
+
+
+def _is_wrapped(text: str) -> bool:
+    """Whether each row is one quoted cell, as a spreadsheet saves rows that it failed to split."""
+    lines = [line for line in text.split("\n", HEAD_ROWS)[:HEAD_ROWS] if line.strip(PADDING)]
+    if len(lines) < 2 or not all(map(_WRAPPED_ROW.fullmatch, lines)):
+        return False
+    return any(all(mark in line.rstrip(",;") for line in lines) for mark in _SEPARATORS)
+
+
+def _unwrapped(text: str) -> str:
+    return _WRAPPED_ROW.sub(lambda row: row[1].replace('""', '"'), text)
 
 
 def _whole_lines(texts: Iterator[str], name: str) -> Iterator[str]:

@@ -64,7 +64,8 @@ def parse_numbers(texts: list[str], source: Source, where: Callable[[int], str])
         if len(by_custom | set(seen)) != 1:
             raise InputError(
                 f'{where(int(i))} "{texts[i]}" could mean {point[i]:g} or {comma[i]:g}. Give the '
-                f"decimal mark, a point or a comma, such as {how_to_set('decimal', ',')}."
+                f"decimal mark. For {point[i]:g}, that is {how_to_set('decimal', '.')}. For "
+                f'{comma[i]:g}, give "," instead.'
             )
     both = np.where(np.isnan(point), comma, point)
     return comma if set(seen) == {","} else both
