@@ -66,7 +66,8 @@ class Ga(Method):
             found = own[again], context.cost(own)[again]
         members_, costs = operators.survivors(*found, size)
         pending = np.stack([*starts, context.feasible])[~np.array([*kept, True])]
-        return numbers(generation=0, gain=math.inf, gain_at=0) | {
+        given = context.start is not None
+        return numbers(generation=0, gain=math.inf, gain_at=0, given=given) | {
             "members": members_,
             "costs": costs,
             "pending": torch.from_numpy(
@@ -128,6 +129,8 @@ class Ga(Method):
                 fines = np.clip(carried, FIRST_FINE * nudge, CARRIED_FINE * nudge)
                 chain = annealer.chain(start, fines, seed)
                 cycle[HEAT:] = self._drawn(int(cycle[CYCLE]), random)
+                if not cycle[CYCLE] and state.get("given"):  # it may be for another budget
+                    cycle[COUNTED] = False
             chains.append(chain.like(best))
             schedules.append(self._schedule(cycle, length, nudge))
             cycle[CYCLE], cycle[AGE] = (

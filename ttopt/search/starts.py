@@ -18,7 +18,7 @@ from ttopt.rules.lattice import stacked
 from ttopt.rules.measures.plan import SLOT, full_trips, rows_of
 from ttopt.search.context import Context
 from ttopt.search.evolve import operators
-from ttopt.search.feasible import DENSEST, mended, nearest
+from ttopt.search.feasible import DENSEST, DRAG, mended, nearest
 from ttopt.search.spread import spread
 
 TRIES = 6  # ways to repair a timetable that breaks plain rules
@@ -55,9 +55,12 @@ def given_start(context: Context) -> list[Ints]:
         )
     if context.repair:
         return _repairs(context, [row // SLOT for row in rows])
-    near = nearest(context, start)
-    member = None if near is None else mended(context, near)
-    return [] if member is None else [member]
+    if (near := nearest(context, start)) is None:
+        return []
+    for drag in DRAG, 0.0:
+        if (member := mended(context, near, drag)) is not None:
+            return [member]
+    return []
 
 
 def drawn_path(context: Context, random: np.random.Generator) -> Ints:
