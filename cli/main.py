@@ -25,6 +25,7 @@ from .import_counts import import_counts
 from .import_demand import import_demand
 from .import_gtfs import import_gtfs
 from .init import init
+from .levers import levers
 from .report import report
 from .reproduce import reproduce
 from .run import run
@@ -86,7 +87,7 @@ app = Commands(
 )
 importers = Commands(help="Turn an operator's data into ttopt's tables.", no_args_is_help=True)
 exporters = Commands(help="Write a run's timetable for other systems.", no_args_is_help=True)
-for command in run, evaluate, init, compare, sweep, reproduce, report, doctor:
+for command in run, evaluate, init, levers, compare, sweep, reproduce, report, doctor:
     app.command()(command)
 importers.command("gtfs")(import_gtfs)
 importers.command("demand")(import_demand)

@@ -10,7 +10,7 @@ from . import common
 
 def report(
     folder: Annotated[
-        Path, typer.Argument(metavar="RUN_DIR", help="The folder of a run, comparison or sweep.")
+        Path, typer.Argument(metavar="RUN_DIR", help="The folder of a run or of a study.")
     ],
     form: Annotated[
         str | None,

@@ -1,4 +1,4 @@
-"""What `compare`, `sweep` and `reproduce` share: where their searches run, and what Ctrl-C does."""
+"""What the studies share: their prices, where their searches run, and what Ctrl-C does."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,6 +24,13 @@ StudyFolder = Annotated[
 Cluster = Annotated[
     str | None,
     typer.Option(metavar="local|ADDRESS", help="Run the searches side by side on Ray."),
+]
+Wage = Annotated[float | None, typer.Option(help="A commuter's pay for a day.", show_default="200")]
+CommuterShare = Annotated[
+    float | None, typer.Option(help="The share of passengers who work.", show_default="0.5")
+]
+TripCost = Annotated[
+    float | None, typer.Option(help="The cost of one round trip.", show_default="50000")
 ]
 
 

@@ -27,15 +27,9 @@ def sweep(
         ),
     ] = None,
     search: searching.Options,
-    wage: Annotated[
-        float | None, typer.Option(help="A commuter's pay for a day.", show_default="200")
-    ] = None,
-    commuter_share: Annotated[
-        float | None, typer.Option(help="The share of passengers who work.", show_default="0.5")
-    ] = None,
-    trip_cost: Annotated[
-        float | None, typer.Option(help="The cost of one round trip.", show_default="50000")
-    ] = None,
+    wage: study.Wage = None,
+    commuter_share: study.CommuterShare = None,
+    trip_cost: study.TripCost = None,
     overrides: common.Overrides = None,
     cluster: study.Cluster = None,
     out: study.StudyFolder = None,

@@ -1,21 +1,25 @@
 import csv
 import json
+import os
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
+from threading import Timer
 
 import numpy as np
 import pytest
 import torch
 
 import ttopt
+from ttopt.runs import single
+from ttopt.runs.checkpoint import read_checkpoint
 from ttopt.runs.figures import FIGURES
 
 COMMAND = [sys.executable, "-c", "from ttopt_cli.main import main; main()"]
-COLD = ["run", "--cold", "--seed", "3", "--population", "8", "--set", "service.end=09:00"]
-COLD += ["--set", "service.max_trips=30", "--set", "demand.scale=4"]
+COLD = ["run", "--cold", "--seed", "3", "--population", "8", "--set", "service.end=07:30"]
+COLD += ["--set", "service.max_trips=14", "--set", "demand.scale=12", "--set", "service.fleet=none"]
+ENDLESS = [*COLD, "--generations", "1000000", "--out", "parts"]
 
 
 @pytest.fixture
@@ -128,26 +132,41 @@ def test_three_generations_resumed_for_three_more_are_six(cli, no_report, method
     cli(*COLD, "--method", method, "--generations", 3, "--out", "parts")
     assert cli("run", "--resume", "--generations", 6, "--out", "parts").status == 0
     assert outcome("parts") == outcome("whole")
+    assert ttopt.read_run("whole").summary["metrics"]["left_behind"] > 0
     with np.load("whole/checkpoint.npz") as whole, np.load("parts/checkpoint.npz") as parts:
         assert all(np.array_equal(whole[name], parts[name]) for name in whole if name != "header")
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_run_goes_on_to_the_same_result(cli, no_report, how):
-    arguments = [*COLD, "--generations", "8"]
-    with subprocess.Popen([*COMMAND, *arguments, "--out", "parts"], stderr=subprocess.PIPE) as run:
-        run.stderr.readline()  # the first progress line follows the first checkpoint
-        time.sleep(0.1)
-        run.send_signal(how)
-        run.communicate()
-    if how == signal.SIGINT:
-        assert run.returncode == 130
-        assert ttopt.read_run("parts").summary["stopped"] == "interrupted"
-    else:
-        assert not Path("parts/summary.json").exists()
-    assert cli(*arguments, "--out", "parts", "--resume").status == 0
-    cli(*arguments, "--out", "whole")
-    assert outcome("parts") == outcome("whole")
+def goes_on_to_the_same_result(cli):
+    more = (
+        "--generations",
+        read_checkpoint(Path("parts/checkpoint.npz")).snapshot.now.generation + 3,
+    )
+    assert cli(*COLD, *more, "--out", "parts", "--resume").status == 0
+    cli(*COLD, *more, "--out", "whole")
+    return outcome("parts") == outcome("whole")
+
+
+def test_a_killed_run_goes_on_to_the_same_result(cli, no_report):
+    with subprocess.Popen([*COMMAND, *ENDLESS], stderr=subprocess.PIPE) as run:
+        while b"Generation" not in (run.stderr.readline() or b"Generation"):
+            pass  # the first progress line follows the first checkpoint
+        run.kill()
+    assert not Path("parts/summary.json").exists() and goes_on_to_the_same_result(cli)
+
+
+def test_a_run_goes_on_after_ctrl_c_to_the_same_result(cli, no_report, monkeypatch):
+    write, ctrl_c = single.write_checkpoint, Timer(0.1, os.kill, (os.getpid(), signal.SIGINT))
+
+    def first(*arguments):
+        monkeypatch.setattr(single, "write_checkpoint", write)
+        write(*arguments)
+        ctrl_c.start()
+
+    monkeypatch.setattr(single, "write_checkpoint", first)
+    assert cli(*ENDLESS).status == 130
+    assert ttopt.read_run("parts").summary["stopped"] == "interrupted"
+    assert goes_on_to_the_same_result(cli)
 
 
 def test_a_checkpoint_is_refused_for_other_settings_and_never_unpickled(cli, no_report, tiny):

@@ -3,7 +3,9 @@
 import copy
 import json
 import tomllib
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import ttopt
@@ -60,8 +62,8 @@ def test_the_named_key_limits_the_largest_loss(summary):
     assert (now["station"], now["start"]) != (worst["station"], worst["start"])
 
 
-def test_purple_is_told_that_it_fits_the_steps(cli, data):
-    done = cli("run", data / "cases/bengaluru-purple/problem.toml", "--generations", 3, "--json")
+def test_purple_is_told_that_it_fits_the_steps(cli, no_report, data):
+    done = cli("run", data / "cases/bengaluru-purple/problem.toml", "--generations", 1, "--json")
     assert "fits the steps" in done.err and 'shape = "smooth"' in done.err
     assert done.json()["stress"]["smooth"]["cost"] > 1.05 * done.json()["cost"]
 
@@ -78,6 +80,10 @@ def test_the_proof_says_what_the_bound_covers(summary, service, details, words):
     changed = copy.deepcopy(summary) | {"details": details, "optimal": False, "gap": 0.1}
     changed["settings"]["problem"]["service"] |= service
     assert words in proof(changed) and words not in proof(summary)
+
+
+def test_a_verdict_in_numpys_types_is_stored(example):
+    assert json.dumps(summary_of(replace(example, optimal=np.False_))["optimal"]) == "false"
 
 
 def test_there_is_one_bound_and_one_gap(summary):

@@ -10,6 +10,7 @@ from ttopt.errors import InputError, choice
 from ttopt.inputs import protected
 from ttopt.report.case import read_case
 from ttopt.report.document import Document
+from ttopt.report.levers import levers_page
 from ttopt.report.run_page import run_page
 from ttopt.report.scripts import vega_bundle
 from ttopt.report.study_pages import compare_page, sweep_page
@@ -19,12 +20,12 @@ from ttopt.tables.atomic import refuse_existing, replacing, write_text
 
 FORMATS = ("png", "svg", "pdf")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_STUDIES = {"compare": compare_page, "sweep": sweep_page}
+_STUDIES = {"compare": compare_page, "sweep": sweep_page, "levers": levers_page}
 
 
 @protected()
 def write_report(folder: str | PathLike[str]) -> Path:
-    """Write `report.html` into the folder of a run, a comparison or a sweep, and return its path.
+    """Write `report.html` into the folder of a run or of a study, and return its path.
 
     The page is one file that needs no network. It replaces the folder's former report.
     """
@@ -70,7 +71,7 @@ def document(folder: Path) -> Document:
     if kind != "run" and kind not in _STUDIES:
         raise InputError(
             f'{folder} holds a "{kind}", which has no report. '
-            "Name a folder that `ttopt run`, `ttopt compare` or `ttopt sweep` wrote."
+            "Name a folder that `ttopt run`, `levers`, `compare` or `sweep` wrote."
         )
     try:
         if kind == "run":

@@ -82,7 +82,7 @@ def compare_page(folder: Path, summary: Summary) -> Document:
                     Table(["Folder", f"Cost ({unit})", *_FIGURES, "Time (s)", "Ended by"], each)
                 ],
             ),
-            _assumptions(folder, runs[0], ""),
+            assumptions(folder, runs[0], ""),
         ],
         versions=runs[0]["versions"],
     )
@@ -93,7 +93,7 @@ def sweep_page(folder: Path, summary: Summary) -> Document:
     best = winners(summary)
     points = [", ".join(map(value_text, run["values"].values())) for run in runs]
     figures = [
-        [point, *_figures(run), f"{run['gap']:.2%}", _signed(run["social_profit"])]
+        [point, *_figures(run), f"{run['gap']:.2%}", signed(run["social_profit"])]
         for point, run in zip(points, runs, strict=True)
     ]
     for group in groups:
@@ -101,7 +101,7 @@ def sweep_page(folder: Path, summary: Summary) -> Document:
         figures.append([label, *_before(summary, group), "", ""])
     parts = "saved_kj", "extra_output", "extra_operating_cost", "social_profit"
     accounts = [
-        [point, *(_signed(run[name]) for name in parts), run["folder"]]
+        [point, *(signed(run[name]) for name in parts), run["folder"]]
         for point, run in zip(points, runs, strict=True)
     ]
     header = "Energy saved (kJ)", "Its worth as work", "Cost of extra trips", "Social profit"
@@ -131,7 +131,7 @@ def sweep_page(folder: Path, summary: Summary) -> Document:
                 charts={"social-profit": social_profit(summary)},
                 tables=[Table([", ".join(keys), *header, "Folder"], accounts, marked=best)],
             ),
-            _assumptions(
+            assumptions(
                 folder,
                 runs[0],
                 f"These are for {point_text(runs[0]['values'])}. The other points differ in "
@@ -157,7 +157,7 @@ def _verdict(summary: Summary, best: Sequence[Summary]) -> tuple[str, list[Card]
     (run,) = best
     before, after = _before(summary, group), _figures(run)
     verdict = "The most profitable point" if run["social_profit"] >= 0 else "The least loss"
-    profit = _signed(run["social_profit"])
+    profit = signed(run["social_profit"])
     return (
         f"{verdict} is at {point_text(run['values'])}, with {after[0]} trips each way.",
         [
@@ -199,7 +199,7 @@ def _outcomes(metrics: Mapping[str, float]) -> list[str]:
     ]
 
 
-def _signed(amount: float) -> str:
+def signed(amount: float) -> str:
     return f"{round(amount):+,}".replace("-", "−") if round(amount) else "0"
 
 
@@ -211,6 +211,6 @@ def _listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def _assumptions(folder: Path, run: Summary, text: str) -> Section:
+def assumptions(folder: Path, run: Summary, text: str) -> Section:
     facts = problem_facts(with_one_day(folder / run["folder"]), len(run["days"]))
     return Section(name="assumptions", title="Assumptions", text=text, facts=facts, notes=MODEL)

@@ -55,7 +55,7 @@ def summary_of(result: "Result") -> dict[str, Any]:
         "baseline_cost": result.baseline_evaluation.cost(settings.objective, settings.days),
         "lower_bound": result.lower_bound,
         "gap": result.gap,
-        "optimal": result.optimal,
+        "optimal": bool(result.optimal),  # JSON refuses NumPy's own
         "details": result.details,
         **scores(problem, result.evaluation),
         "baseline": before["metrics"],
