@@ -15,7 +15,8 @@ def export_gtfs(
         Path | None,
         typer.Option(
             metavar="ORIGINAL.zip",
-            help="Write this whole feed, with only the line's trips on the chosen days replaced.",
+            help="Write this whole feed, with only the line's trips on the chosen days replaced. "
+            "Holidays among them keep their service.",
         ),
     ] = None,
     date: Annotated[

@@ -1,5 +1,6 @@
 import csv
 import datetime as dt
+import gc
 import io
 import shutil
 import zipfile
@@ -14,6 +15,15 @@ from ttopt.problems.problem_file import load
 WEDNESDAY = dt.date(2025, 1, 8)
 WEEK = "monday,tuesday,wednesday,thursday,friday,saturday,sunday"
 VEHICLE = {"vehicle.seats": 400, "vehicle.standing": 800, "vehicle.capacity": 1500}
+
+
+@pytest.fixture(autouse=True)
+def seldom_collected():
+    """A feed is many small tuples, and each full collection also walks all of torch's objects."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, *usual[1:])
+    yield
+    gc.set_threshold(*usual)
 
 
 @pytest.fixture

@@ -56,6 +56,7 @@ def test_an_import_is_replaced_only_when_forced_and_the_demand_never(cli, feed, 
     assert Path("line/demand.csv").read_text() == DEMAND
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_run_is_exported_without_torch_and_not_over_another_file(cli, feed, shuttle, errors):
     arguments = ["import", "gtfs", str(feed(*shuttle)), *CHOICE, "--out", "line"]
     cli(*arguments)
@@ -118,6 +119,7 @@ def test_los_angeles_801_is_given_a_section_that_works(cli, data):
     assert (found["stations"], found["trips"]) == (40, 246)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_folder_of_the_first_release_runs_and_exports(cli, rows, errors):
     """Its feed has a decimal comma in each latitude, which that release stored as it was."""
     shutil.copytree(Path(__file__).parent / "stored" / "format-1", "old")

@@ -33,7 +33,8 @@ def two_branches():
         two_branches,
     ],
 )
-def test_a_planner_has_no_objection(invented, as_problem, tmp_path, make):
+def test_a_planner_has_no_objection(invented, as_problem, tmp_path, monkeypatch, make):
+    monkeypatch.setattr("ttopt.search.starts.PROGRAM_S", 1.0)  # one start of several, and slow
     problem = as_problem(invented(make()))
     everything = planner.trips_of(tmp_path / "invented", feeds.DATE)
     published, others = ([x for x in everything if (x.route == "M") == us] for us in (True, False))

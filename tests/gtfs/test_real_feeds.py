@@ -28,11 +28,25 @@ def table(path):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.filterwarnings("ignore:1 trip")
+@pytest.fixture
+def survives_export(read, as_problem, errors, rows, tmp_path):
+    def check(case, imported):
+        problem, path = as_problem(imported), tmp_path / "alone.zip"
+        assert violations(problem, problem.baseline) == []
+        export_feed(path, problem, problem.baseline, Details())
+        assert errors(path) == set()
+        assert all(row["trip_id"].isascii() for row in rows(path, "trips.txt"))
+        again = read(path, *case[1:])
+        assert trips(again.problem.baseline) == trips(imported.problem.baseline)
+        assert again.source == imported.source.model_copy(update={"cut_trips": 0})
+
+    return check
+
+
+@pytest.mark.filterwarnings("ignore:.*\\b1 trip")
 @pytest.mark.parametrize(
     ("case", "expected"),
     [
-        (NEW_YORK, {"stations": 38, "trips": 462, "full_length": 431}),
         (SAO_PAULO, {"stations": 23, "trips_up": 710, "trips_down": 710, "max_trips": 710}),
         (BART, {"stations": 28, "trips_up": 71, "trips_down": 71}),
         (BILBAO, {"stations": 42, "trips": 626, "up_to": ["Plentzia", "Kabiezes"]}),
@@ -41,19 +55,11 @@ def table(path):
     ],
 )
 def test_a_real_route_keeps_its_rules_and_survives_export(
-    data, read, as_problem, errors, rows, tmp_path, case, expected
+    data, read, survives_export, case, expected
 ):
-    name, routes, date = case
-    imported = read(data / "inputs" / name, routes, date)
+    imported = read(data / "inputs" / case[0], *case[1:])
     assert imported.summary().items() >= expected.items()
-    problem = as_problem(imported)
-    assert violations(problem, problem.baseline) == []
-    export_feed(tmp_path / "new.zip", problem, problem.baseline, Details())
-    assert errors(tmp_path / "new.zip") == set()
-    assert all(row["trip_id"].isascii() for row in rows(tmp_path / "new.zip", "trips.txt"))
-    again = read(tmp_path / "new.zip", routes, date)
-    assert trips(again.problem.baseline) == trips(imported.problem.baseline)
-    assert again.source == imported.source.model_copy(update={"cut_trips": 0})
+    survives_export(case, imported)
 
 
 def test_new_york_2_names_its_patterns_and_one_can_be_chosen(data, read):
@@ -65,9 +71,14 @@ def test_new_york_2_names_its_patterns_and_one_can_be_chosen(data, read):
     assert (summary["stations"], summary["trips"]) == (49, 324)
 
 
-def test_new_york_1_goes_from_import_through_a_run_to_a_valid_feed(data, cli, errors):
+@pytest.mark.usefixtures("no_report")
+def test_new_york_1_goes_from_import_through_a_run_to_a_valid_feed(
+    data, cli, read, survives_export, errors
+):
     source, choice = data / "inputs" / NEW_YORK[0], ("--route", "1", "--date", "2024-12-18")
-    assert cli("import", "gtfs", source, *choice, "--out", "line").status == 0
+    imported = read(source, *NEW_YORK[1:])
+    assert imported.summary().items() >= {"stations": 38, "trips": 462, "full_length": 431}.items()
+    survives_export(NEW_YORK, imported)  # which writes the folder `line`
     stations = [row["station"] for row in table("line/stations.csv")]
     with Path("line/demand.csv").open("w", newline="") as file:  # synthetic
         writer = csv.writer(file)
@@ -83,7 +94,7 @@ def test_new_york_1_goes_from_import_through_a_run_to_a_valid_feed(data, cli, er
     ]
     assert cli("run", "line/problem.toml", *vehicle, "--generations", 1, "--out", "run").status == 0
     assert cli("export", "gtfs", "run", "--into", source, "--out", "new.zip").status == 0
-    assert errors("new.zip") <= errors(source)
+    assert errors("new.zip") == set()
     assert cli("import", "gtfs", "new.zip", *choice, "--out", "again").status == 0
     run, again, operated = (
         [(row["direction"], row["departure"]) for row in table(path)]

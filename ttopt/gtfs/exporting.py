@@ -78,8 +78,8 @@ def export_feed(
     }
     if source.cut_trips:
         warnings.warn(
-            f"This feed holds the planned line alone, without what {counted(source.cut_trips)} of "
-            "the published ones ran beyond it or past its stations. To keep that, add --into FEED.",
+            f"This feed holds the planned line alone. The import cut {counted(source.cut_trips)} "
+            "to fit it, and the rest of that service is missing. To keep it, add --into FEED.",
             stacklevel=2,
         )
     with new_archive(path) as archive:

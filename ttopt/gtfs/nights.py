@@ -20,7 +20,7 @@ def days_beside(ours: Sequence[Trip]) -> list[int]:
 def on_our_clock(trips: Sequence[Trip], days: int) -> list[Trip]:
     """The trips of a day so many days later, without their calls before this day's 00:00."""
     shift_s, found = days * DAY_S, []
-    for trip in trips:
+    for trip in (trip for trip in trips if trip.calls[-1].departure_s + shift_s >= 0):
         calls = [i for i, call in enumerate(trip.calls) if call.departure_s + shift_s >= 0]
         if len(calls) > 1:
             found.append(trip.later(shift_s).part(calls))

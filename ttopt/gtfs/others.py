@@ -86,14 +86,21 @@ class _Reader:
         self.defects: dict[str, Defect] = {}
         self._feed, self._day, self._ours = feed, day, ours
         self._stop_times: dict[str, list[StopTime]] = dict(day.stop_times)
+        self._trips: dict[tuple[bool, frozenset[str]], list[Trip]] = {}
         # A cell is trimmed, so no station of ours has a name that starts with a space.
         self._stations = {stop_id: f" {stop_id}" for stop_id in day.stops} | dict(ours)
 
     def trips(self, days: int, own: bool) -> list[Trip]:
         """Those of our own routes, or of the others, that run so many days after ours."""
-        feed, date = self._feed, np.datetime64(self._day.date) + days
+        date = np.datetime64(self._day.date) + days
         table, services = self._own if own else self._others
-        running = {name for name in services if date in services[name]}
+        running = frozenset(name for name in services if date in services[name])
+        if (own, running) not in self._trips:
+            self._trips[own, running] = self._of_services(table, running)
+        return self._trips[own, running]
+
+    def _of_services(self, table: Table, running: frozenset[str]) -> list[Trip]:
+        feed = self._feed
         rows = records(table.take(holds(table, "service_id", running)), "trip_id", TRIP_COLUMNS)
         if not rows:
             return []

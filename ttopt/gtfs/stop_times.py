@@ -157,6 +157,9 @@ def _without_repeats(rows: list[StopTime], file: str) -> list[StopTime]:
 
 def _forwards(rows: list[StopTime], file: str) -> list[StopTime]:
     """Times that never fall. One that falls by most of a day has passed midnight."""
+    given_s = [x for row in rows for x in (row.arrival_s, row.departure_s) if x != _BLANK]
+    if given_s == sorted(given_s):
+        return rows
     latest_s, result = 0, []
     for row in rows:
         times_s = []

@@ -150,7 +150,7 @@ def _search(
         evaluation=found,
         baseline_evaluation=baseline,
         lower_bound=bound * (1 - CURVE_ERROR),
-        optimal=proven and not found.metrics.left_behind,
+        optimal=bool(proven) and not found.metrics.left_behind,
         device=str(context.device),
         seconds=clock.seconds,
         evaluations=clock.evaluations,
