@@ -5,7 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
@@ -30,6 +30,7 @@ _COLUMNS = {
     "frequencies.txt": ("trip_id", "start_time", "end_time", "headway_secs"),
     "transfers.txt": (),
 }
+_KEPT_BYTES = 16 * 2**20  # a larger file is read again, in chunks, each time that it is wanted
 _REQUIRED = ("routes.txt", "stops.txt", "trips.txt", "stop_times.txt")
 
 
@@ -38,20 +39,25 @@ class Feed:
     name: str
     paths: dict[str, Path]  # by the standard's file name; an empty optional file is left out
     options: ReadOptions
+    _tables: dict[str, Table] = field(default_factory=dict, repr=False, compare=False)
 
     def __contains__(self, file: str) -> bool:
         return file in self.paths
 
     def table(self, file: str) -> Table:
         """Every row, also one with too many cells: `rows_with` refuses those that matter."""
-        name, columns = f"{self.name}/{file}", _COLUMNS.get(file, ())
-        table = read_table(self.paths[file], self.options, name=name, expect=columns, ragged=True)
-        table.require(*columns)
-        return table
+        if file not in self._tables:
+            name, columns, path = f"{self.name}/{file}", _COLUMNS.get(file, ()), self.paths[file]
+            table = read_table(path, self.options, name=name, expect=columns, ragged=True)
+            table.require(*columns)
+            self._tables[file] = table
+        return self._tables[file]
 
     def chunks(self, file: str) -> Iterator[Table]:
         name, columns = f"{self.name}/{file}", _COLUMNS.get(file, ())
-        path = self.paths[file]
+        if (path := self.paths[file]).stat().st_size <= _KEPT_BYTES:
+            yield self.table(file)
+            return
         for table in read_chunks(path, self.options, name=name, expect=columns, ragged=True):
             table.require(*columns)
             yield table

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +21,7 @@ def clean_text(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip(PADDING).replace("\xa0", " "))
 
 
+@lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
     """A header without case, spaces or punctuation: `Run up (s)` and `run_up_s` have one key."""
     folded = unicodedata.normalize("NFKC", header).casefold()
