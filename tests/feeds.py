@@ -25,6 +25,15 @@ class Feed:
             self.trip(stops, t, **more).trip(stops[::-1], t, **more)
         return self
 
+    def until(self, hour):
+        """Only the trips that have left by then, and the rest of their blocks."""
+        early = {call[0] for call in self.calls if call[1] <= clock(hour * H)}
+        blocks = {trip[4] for trip in self.trips if trip[2] in early} - {""}
+        self.trips = [trip for trip in self.trips if trip[2] in early or trip[4] in blocks]
+        kept = {trip[2] for trip in self.trips}
+        self.calls = [call for call in self.calls if call[0] in kept]
+        return self
+
     def write(self, folder):
         stops = sorted({call[3] for call in self.calls})
         place = [52 + 0.02 * "ABCDE".find(stop[0]) for stop in stops]

@@ -3,6 +3,7 @@ import datetime as dt
 import gc
 import io
 import shutil
+import warnings
 import zipfile
 
 import gtfs_guru
@@ -106,7 +107,9 @@ def as_problem(tmp_path):
                     (first, last, "8:00", "8:30", 90),
                 ]
             )
-        return load(folder / "problem.toml", VEHICLE)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "demand.csv has no passengers from")
+            return load(folder / "problem.toml", VEHICLE)
 
     return make
 

@@ -1,6 +1,7 @@
 """The run times and the export of lines that are trees."""
 
 import datetime as dt
+import shutil
 from collections import Counter
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from feeds import DATE, FORK, UP, Feed, H, every
 
 from ttopt.gtfs.details import Details
 from ttopt.gtfs.exporting import export_feed
+from ttopt.gtfs.importing import import_line
 from ttopt.gtfs.merging import merge_feed
 from ttopt.model.stretch import Span, Stretch
 from ttopt.model.timetable import Timetable
@@ -34,9 +36,16 @@ def export(request, tmp_path, out):
     return write
 
 
+@pytest.fixture(scope="module")
+def imported_tree(tmp_path_factory):
+    folder = feeds.two_routes().write(tmp_path_factory.mktemp("tree") / "feed")
+    return folder, import_line(folder, ["M", "X"], dt.date.fromisoformat(DATE))
+
+
 @pytest.fixture
-def tree(invented, as_problem):
-    return as_problem(invented(feeds.two_routes(), ["M", "X"]))
+def tree(imported_tree, as_problem, tmp_path):
+    shutil.copytree(imported_tree[0], tmp_path / "invented")
+    return as_problem(imported_tree[1])
 
 
 def runs(path):
@@ -94,7 +103,8 @@ def test_the_route_is_that_of_the_hour(invented, as_problem, export, out):
 def test_each_pattern_keeps_its_headsign_direction_id_and_platforms(
     invented, as_problem, export, out, rows
 ):
-    feed = Feed().both(every(10)).both(every(20, 6.1), ["Alder", "Birch", "Cedar 2", "Fir"])
+    feed = Feed().both(every(10, 6, 9))
+    feed.both(every(20, 6.1, 9), ["Alder", "Birch", "Cedar 2", "Fir"])
     on_branch = {call[0] for call in feed.calls if call[3] == "Fir"}
     feed.extra["trips"] = [("route_id", "service_id", "trip_id", "direction_id", "trip_headsign")]
     for route, service, key, down, _ in feed.trips:
@@ -126,7 +136,7 @@ def test_blocks_on_a_tree_never_overlap(tree, export, out, errors):
 def test_a_train_that_divides_goes_back_with_each_portion_once(
     invented, as_problem, out, tmp_path, errors, section, shift_s
 ):
-    problem = as_problem(invented(feeds.train_that_divides(), section=section))
+    problem = as_problem(invented(feeds.train_that_divides().until(10), section=section))
     merge_feed(out, tmp_path / "invented", problem, later(problem.baseline, shift_s), Details())
     assert runs(out) == [
         (*run[:2], *([time_s + shift_s for time_s in times_s] for times_s in run[2:]))

@@ -121,7 +121,7 @@ def test_a_day_without_service_is_pointed_out(feed, shuttle, merged, out):
     assert starts(out, "2025-01-11") == ["08:00", "08:12", "08:30"]
 
 
-@pytest.mark.filterwarnings("ignore:206 trips", "ignore:Route")
+@pytest.mark.filterwarnings("ignore:50 trips", "ignore:Route")
 @pytest.mark.parametrize(
     "make",
     [
@@ -136,7 +136,7 @@ def test_a_day_without_service_is_pointed_out(feed, shuttle, merged, out):
 def test_the_published_timetable_gives_the_published_trips(
     invented, as_problem, tmp_path, out, make
 ):
-    problem, path = as_problem(invented(make())), tmp_path / "invented"
+    problem, path = as_problem(invented(make().until(10))), tmp_path / "invented"
     merge_feed(out, path, problem, problem.baseline, Details())
     published = runs(path, feeds.DATE)
     assert runs(out, feeds.DATE) == (published[::2] if make is feeds.doubled_service else published)
@@ -190,7 +190,7 @@ def test_an_express_that_was_taken_apart_is_put_back_whole(feed, read, as_proble
 def test_a_ride_of_two_trips_is_replaced_whole_by_a_section_of_one(
     invented, as_problem, tmp_path, out
 ):
-    problem = as_problem(invented(feeds.split_through_trips(), section=("Alder", "Birch")))
+    problem = as_problem(invented(feeds.split_through_trips().until(8), section=("Alder", "Birch")))
     merge_feed(out, tmp_path / "invented", problem, problem.baseline, Details())
     assert runs(out, feeds.DATE) == runs(tmp_path / "invented", feeds.DATE)
 

@@ -28,7 +28,7 @@ def two_branches():
         feeds.shared_track,
         feeds.peak_run_times,
         feeds.unlike_terminals,
-        feeds.odd_seconds,
+        pytest.param(lambda: feeds.odd_seconds().until(12), id="odd_seconds"),
         feeds.peak_short_trips,
         two_branches,
     ],

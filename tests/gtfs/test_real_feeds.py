@@ -38,7 +38,9 @@ def survives_export(read, as_problem, errors, rows, tmp_path):
         assert all(row["trip_id"].isascii() for row in rows(path, "trips.txt"))
         again = read(path, *case[1:])
         assert trips(again.problem.baseline) == trips(imported.problem.baseline)
-        assert again.source == imported.source.model_copy(update={"cut_trips": 0})
+        assert again.source == imported.source.model_copy(
+            update={"cut_trips": 0, "feed": str(path)}
+        )
 
     return check
 
