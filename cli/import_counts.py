@@ -1,14 +1,13 @@
 """`ttopt import counts`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ttopt.tables.atomic import refuse_existing
-
 from . import ridership as shared
-from .common import AsJson, Force, out, print_json
+from .common import AsJson, Force
 from .groups import Options
 
 
@@ -35,17 +34,7 @@ def import_counts(
     """Estimate a demand table from the numbers who enter, and leave, each station."""
     from ttopt.ridership import counts
 
-    refuse_existing(target, force)
-    imported = counts.import_counts(
-        entries, stations, shared.as_reading(reading), exits=exits, exits_sheet=exits_sheet
+    importer = partial(
+        counts.import_counts, entries, stations, exits=exits, exits_sheet=exits_sheet
     )
-    summary = imported.write(target)
-    if as_json:
-        print_json(summary)
-        return
-    for side in ("entries", "exits"):
-        if side in summary:
-            shared.print_account(summary[side])
-    shared.print_written(summary)
-    basis = "fitted to the exits" if "exits" in summary else "shared out by the day's entries"
-    out.print(f"This is an estimate: gates do not show who goes where. Destinations are {basis}.")
+    shared.run_import(importer, reading, target, as_json=as_json, force=force)

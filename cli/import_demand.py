@@ -1,14 +1,13 @@
 """`ttopt import demand`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from ttopt.tables.atomic import refuse_existing
-
 from . import ridership as shared
-from .common import AsJson, Force, out, print_json
+from .common import AsJson, Force
 from .groups import Options
 
 
@@ -19,13 +18,6 @@ def import_demand(
     ],
     stations: shared.Stations,
     target: shared.Out,
-    other_line: Annotated[
-        list[Path] | None,
-        typer.Option(
-            metavar="FILE",
-            help="Another line's stations table, so that riders who change count. Repeatable.",
-        ),
-    ] = None,
     time_is: Annotated[
         Literal["entry", "exit"] | None,
         typer.Option(help="What the file's times are. Default: what the header says, or entry."),
@@ -44,22 +36,5 @@ def import_demand(
     """Write a demand table from counts between stations, or from fare-card records."""
     from ttopt.ridership import trips
 
-    refuse_existing(target, force)
-    imported = trips.import_demand(
-        file,
-        stations,
-        shared.as_reading(reading),
-        other_lines=other_line or (),
-        time_is=time_is,
-        gate_times=gate_times,
-    )
-    summary = imported.write(target)
-    if as_json:
-        print_json(summary)
-        return
-    shared.print_account(summary)
-    shared.print_written(summary)
-    if summary["transfers"]:
-        out.print(f"Of them, {summary['transfers']:,.0f} change lines, and are cut to their leg.")
-    if summary["time_is"] == "exit":
-        out.print('These are exit times: set time_is = "exit" under [demand] in the problem file.')
+    importer = partial(trips.import_demand, file, stations, time_is=time_is, gate_times=gate_times)
+    shared.run_import(importer, reading, target, as_json=as_json, force=force)

@@ -1,6 +1,5 @@
 """The counts in a table's cells, and the rows that hold none."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,9 +7,10 @@ import numpy as np
 
 from ttopt.errors import InputError
 from ttopt.model.arrays import Bools, Floats
-from ttopt.ridership.columns import NOBODY, Columns
+from ttopt.ridership.columns import ENDS, NOBODY, Columns
 from ttopt.ridership.layout import Layout
-from ttopt.ridership.words import is_total, side_of
+from ttopt.ridership.ledger import warn
+from ttopt.ridership.words import has_total, side_of
 from ttopt.tables import Table, limits
 
 _LARGEST_READING = 2.0**53
@@ -31,12 +31,10 @@ class Cells:
         """The counts, and which of them are faulty. Those are 0."""
         found = np.stack([table.try_numbers(i)[0] for i in self.layout.places], axis=1).ravel()
         good = (found >= 0) & (found <= self._limit)
-        faulty = ~good
-        if faulty.any() and (self.gates or self.layout.across):
-            nobody = self._nobody(table)
-            faulty &= ~nobody
-            return np.where(good, found, np.where(nobody & self.running, np.nan, 0)), faulty
-        return np.where(good, found, 0), faulty
+        if good.all() or not (self.gates or self.layout.across):
+            return np.where(good, found, 0), ~good
+        nobody = self._nobody(table)
+        return np.where(good, found, np.where(nobody & self.running, np.nan, 0)), ~good & ~nobody
 
     def refuse(self, table: Table, faulty: Bools) -> None:
         for index in np.flatnonzero(faulty)[:1].tolist():
@@ -66,54 +64,40 @@ class Cells:
             )
             table.refuse(wrong, place, problem)
         elif self.gates and not self.running and (empty := self._nobody(table) & used).any():
-            self._first_empty = self._first_empty or table.where(
-                int(empty.argmax()) // self.layout.width
-            )
+            first = table.where(int(empty.argmax()) // self.layout.width)
+            self._first_empty = self._first_empty or first
             self._empty += int(empty.sum())
 
     def warn(self) -> None:
         if self._empty:
-            warnings.warn(
+            warn(
                 f"{self._first_empty}: a count is empty, and is taken as 0. Such cells: "
-                f"{self._empty:,}.",
-                stacklevel=2,
+                f"{self._empty:,}."
             )
         if self.layout.across == "time" and "total" not in self.columns:
             # Numbers to the left of the stations' names are codes, not counts.
-            names = [
-                self.columns[x] for x in ("origin", "destination", "station") if x in self.columns
-            ]
-            unread = [
-                i for i in self.columns.spare() if i > max(names) and self.columns.holds_numbers(i)
-            ]
+            last = max(self.columns.places_of(*ENDS))
+            unread = [i for i in self.columns.spare() if i > last and self.columns.holds_numbers(i)]
             if unread:
-                warnings.warn(
+                warn(
                     f"{self.columns.table.name}: {self.columns.quoted(unread)} is no interval of "
-                    "the day, and is not read. To read a named one, add --period NAME=H:MM-H:MM.",
-                    stacklevel=2,
+                    "the day, and is not read. To read a named one, add --period NAME=H:MM-H:MM."
                 )
 
     def totals(self, table: Table) -> Bools:
         """Which rows are marked as a total, in one of their first cells or in place of a name."""
-        names = [
-            self.columns[x]
-            for x in ("origin", "destination", "station", "time", "hour")
-            if x in self.columns
-        ]
+        names = self.columns.places_of(*ENDS, "time", "hour")
         places = {*range(min(len(table.columns), 3)), *names}
-        found = [marked(table, place, is_total) for place in places]
+        found = [marked(table, place, has_total) for place in places]
         if self.layout.across in ("origin", "destination"):
             found.append(marked(table, names[0], side_of))
-        rows: Bools = np.logical_or.reduce(found)
-        return rows
+        return np.asarray(np.any(found, axis=0))
 
     def notes(self, table: Table) -> Bools:
         """Which rows under a table of counts have only some words in their first cell."""
         rest = [table.is_empty(place) for place in range(1, len(table.columns))]
-        rows: Bools = np.logical_and.reduce([marked(table, 0, lambda x: " " in x), *rest]) & bool(
-            self.layout.places
-        )
-        return rows
+        worded = marked(table, 0, lambda text: " " in text and self.layout.places)
+        return np.asarray(np.all([worded, *rest], axis=0))
 
     def refuse_strays(self, table: Table) -> None:
         """Cells beyond the header have pushed the others aside."""

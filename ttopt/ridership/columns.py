@@ -14,6 +14,7 @@ from ttopt.ridership.words import DAY_NAME, HEADERS, TAP_IN, TAP_OUT, is_total
 from ttopt.tables import Table, header_key, quote
 from ttopt.tables.times import DAY_S
 
+ENDS = ("origin", "destination", "station")
 NOBODY = ("", "-", "\u2013", "\u2014")  # what a cell of counts may hold for 0
 _NUMBER = re.compile(r"[-+]?\d[\d.,' ]*([eE][-+]?\d+)?")
 _SAMPLE_ROWS = 2_000
@@ -50,6 +51,9 @@ class Columns:
 
     def __getitem__(self, role: str) -> int:
         return self.places[role]
+
+    def places_of(self, *roles: str) -> list[int]:
+        return [self[role] for role in roles if role in self]
 
     def header(self, role: str) -> str:
         return self.table.columns[self[role]]
@@ -114,11 +118,12 @@ class Columns:
         return float(good.sum() / max(filled.sum(), 1))
 
     def stations(self, names: Names) -> Merit:
-        """How many of a column's cells are stations."""
+        """How many of a column's cells are stations. Names count for a little more than ids."""
 
         def merit(place: int) -> float:
             codes, texts = self.sample.labels(place)
-            return float((np.array(names.find(texts), dtype=np.int64)[codes] >= 0).sum())
+            fits = np.array([len(x) for x in names.fits(texts)], dtype=np.int64)[codes]
+            return float((fits == 1).sum() + any(map(names.named, texts)) / 2)
 
         return merit
 

@@ -1,15 +1,16 @@
 """From running totals to the riders between one reading and the next."""
 
-import warnings
-from dataclasses import replace
-
 import numpy as np
 
 from ttopt.errors import InputError
 from ttopt.model.arrays import Bools, Floats, Ints
-from ttopt.ridership.ledger import Ledger
+from ttopt.model.demand import Demand
+from ttopt.ridership.columns import ENDS
+from ttopt.ridership.fitting import Counts
+from ttopt.ridership.ledger import warn
 from ttopt.ridership.names import Names
-from ttopt.ridership.records import ENDS, Records
+from ttopt.ridership.records import Records
+from ttopt.ridership.spans import FINEST_COUNT_S, HOUR_S
 from ttopt.ridership.when import OTHER_DAY
 from ttopt.tables.times import DAY_S
 
@@ -17,7 +18,7 @@ _GATE_RATE = 1.0  # riders a second: no single gate lets more through
 _MOST_FAULTS = 0.25  # of the readings; beyond this the counters are misunderstood
 
 
-def between_readings(records: Records, names: Names) -> Records:
+def between_readings(records: Records, names: Names) -> None:
     """Each reading stands for the riders from it until the same counter's next one."""
     arrays, ledger = records.arrays, records.ledger
     counter, reading = arrays.pop("counter"), arrays.pop("reading")
@@ -26,12 +27,12 @@ def between_readings(records: Records, names: Names) -> Records:
     if records.when.day_role is None:
         time_s += DAY_S * _midnights(counter, time_s, reading)
     ledger.drop("no reading", np.isnan(reading))
-    order = np.flatnonzero(ledger.kept)
+    every, order = np.arange(len(reading)), np.flatnonzero(ledger.kept)
     order = order[np.lexsort((time_s[order], counter[order]))]
     again = np.zeros(len(order), dtype=np.bool_)
     again[1:] = (np.diff(counter[order]) == 0) & (np.diff(time_s[order]) == 0)
     _require_apart(records, order, again & (np.diff(reading[order], prepend=0) != 0))
-    ledger.drop("a second reading at one time", _mask(order[again], ledger))
+    ledger.drop("a second reading at one time", np.isin(every, order[again]))
     order = order[~again]
     follows = (np.diff(counter[order]) == 0) & (np.diff(day[order]) <= 1)
     first, last = order[:-1][follows], order[1:][follows]
@@ -52,24 +53,22 @@ def between_readings(records: Records, names: Names) -> Records:
     passengers = np.zeros(len(reading))
     passengers[first] = riders * (end_s - start_s).clip(min=0) / whole_s
     arrays["start_s"][first], arrays["end_s"][first] = start_s, end_s
-    ledger.drop("a counter's last reading", ~_mask(first[end_s > start_s], ledger))
+    ledger.drop("a counter's last reading", ~np.isin(every, first[end_s > start_s]))
     for tally in ledger.dropped.values():
         tally.passengers = None
-    known = _at_known_stations(records, names)
+    found = np.array(names.find(list(records.names))) >= 0
+    known = np.all([found[arrays[role]] for role in ENDS if role in arrays], axis=0)
     steps = ledger.kept[first] & known[first]
     at_fault = {fault: last[marked & steps] for fault, marked in faults.items()}
     alone = ~np.isin(counter, counter[first]) & known & (wanted is None or day == wanted)
     at_fault["a counter has a single reading, so its riders are unknown"] = np.flatnonzero(alone)
     for fault, rows in at_fault.items():
         if len(rows):
-            warnings.warn(
+            warn(
                 f"{ledger.name}, row {ledger.rows[rows].min()}, {records.side}: {fault}. Such "
-                f"readings: {len(rows):,}.",
-                stacklevel=2,
+                f"readings: {len(rows):,}."
             )
-    counted = replace(ledger, passengers=passengers)
-    counted.kept = ledger.kept
-    return replace(records, ledger=counted)
+    ledger.passengers = passengers
 
 
 def _midnights(counter: np.ndarray, time_s: Ints, reading: Floats) -> Bools:
@@ -123,13 +122,20 @@ def _require_apart(records: Records, order: Ints, clashes: Bools) -> None:
         )
 
 
-def _at_known_stations(records: Records, names: Names) -> Bools:
-    known = np.array(names.find(list(records.names))) >= 0
-    ends = [known[records.arrays[role]] for role in ENDS if role in records.arrays]
-    return np.asarray(np.all(ends, axis=0))
+def on_one_grid(rows: Demand, size: int, step_s: int | None) -> Counts:
+    """Share counts evenly over intervals that all stations have in common.
 
-
-def _mask(rows: Ints, ledger: Ledger) -> Bools:
-    mask = np.zeros(len(ledger.rows), dtype=np.bool_)
-    mask[rows] = True
-    return mask
+    These lie between the times of all readings, or are hours if readings come at odd times.
+    """
+    times_s = np.unique([rows.start_s, rows.end_s])
+    edges_s = times_s
+    if step_s or (times_s % FINEST_COUNT_S).any():
+        step_s = step_s or HOUR_S
+        edges_s = np.arange(times_s[0] // step_s, -(-times_s[-1] // step_s) + 1) * step_s
+    change = np.zeros((size, len(times_s)))  # in riders a second
+    for sign, time_s in ((1, rows.start_s), (-1, rows.end_s)):
+        cells = rows.origin, np.searchsorted(times_s, time_s)
+        np.add.at(change, cells, sign * rows.passengers / (rows.end_s - rows.start_s))
+    so_far = (change.cumsum(1)[:, :-1] * np.diff(times_s)).cumsum(1)
+    shared = np.diff([np.interp(edges_s, times_s, np.r_[0, each]) for each in so_far])
+    return Counts(shared.round(8).clip(min=0), edges_s[:-1], edges_s[1:])

@@ -1,7 +1,6 @@
 """Doubting that a column of numbers counts one day's riders."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +10,7 @@ from ttopt.errors import InputError
 from ttopt.model.arrays import Floats, Ints
 from ttopt.ridership import words
 from ttopt.ridership.columns import Columns
+from ttopt.ridership.ledger import warn
 from ttopt.tables import header_key
 
 
@@ -23,13 +23,13 @@ def doubt_count(columns: Columns, side: str) -> None:
     def beside(patterns: str) -> str:
         return columns.quoted([i for i in columns.named(patterns) if columns.holds_numbers(i)])
 
-    def warn(doubt: str) -> None:
-        warnings.warn(f'{name}: "{header}" is read as the {side} of one day. {doubt}', stacklevel=4)
+    def doubt(text: str) -> None:
+        warn(f'{name}: "{header}" is read as the {side} of one day. {text}')
 
     if re.fullmatch(words.PER_TRIP, key):
-        warn(f"It seems to be of each vehicle trip: multiply it by the trips, and add {flag}.")
+        doubt(f"It seems to be of each vehicle trip: multiply it by the trips, and add {flag}.")
     if not average and (days := beside(words.DAY_COUNT)):
-        warn(f"If it adds up several days, as {days} suggests, name their average with {flag}.")
+        doubt(f"If it adds up several days, as {days} suggests, name their average with {flag}.")
     if side in columns.given:
         return
     if average and (trips := beside(words.VEHICLE_TRIPS)):
@@ -46,7 +46,7 @@ def doubt_count(columns: Columns, side: str) -> None:
     if side != "passengers" and re.fullmatch(words.VEHICLE_TRIPS, key):
         rivals = beside(".*")
     if rivals:
-        warn(f"If they are in {rivals} instead, add {flag}.")
+        doubt(f"If they are in {rivals} instead, add {flag}.")
 
 
 def doubt_rising(
@@ -68,7 +68,7 @@ def doubt_rising(
     if level == 2 and side in columns and side not in columns.given:
         raise InputError(f"{doubt} If they are plain counts, add --column {side}=HEADER.")
     if level:
-        warnings.warn(f"{doubt} They are read as plain counts.", stacklevel=2)
+        warn(f"{doubt} They are read as plain counts.")
 
 
 def _rising(series: pd.DataFrame) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttopt.model.arrays import Floats, Ints
+from ttopt.model.arrays import Bools, Floats, Ints
 
 ROUNDS = 300
 SETTLED = 1e-9  # a round that moves no more than this share of the passengers is the last
@@ -19,19 +19,18 @@ class Counts:
     end_s: Ints
 
 
-def share_out(entries: Counts, attraction: Floats) -> Floats:
-    """Trips [origin, destination, interval]: entries go to the other stations by `attraction`.
+def share_out(entries: Counts, attraction: Floats, possible: Bools) -> Floats:
+    """Trips [origin, destination, interval]: entries go where it is `possible` by `attraction`.
 
-    Where no other station has any attraction, they are all alike.
+    Where no such station has any attraction, they are all alike.
     """
-    elsewhere = 1 - np.eye(len(attraction))
-    weight = elsewhere * attraction
-    weight = np.where(weight.any(1, keepdims=True), weight, elsewhere)
-    share: Floats = weight / weight.sum(1, keepdims=True)
+    weight = possible * attraction
+    weight = np.where(weight.any(1, keepdims=True), weight, possible)
+    share: Floats = weight / weight.sum(1, keepdims=True).clip(min=1e-200)
     return share[:, :, None] * entries.passengers[:, None, :]
 
 
-def fit(entries: Counts, exits: Counts, ride_s: Floats) -> tuple[Floats, float]:
+def fit(entries: Counts, exits: Counts, ride_s: Floats, possible: Bools) -> tuple[Floats, float]:
     """Trips [origin, destination, interval] by iterative proportional fitting, and their misfit.
 
     The trips always add up to the entries. Those of one interval leave in the interval that holds
@@ -41,7 +40,6 @@ def fit(entries: Counts, exits: Counts, ride_s: Floats) -> tuple[Floats, float]:
     """
     by_station = exits.passengers.sum(1)
     total = entries.passengers.sum()
-    first_guess = share_out(entries, by_station)
     leave_s = (entries.start_s + entries.end_s) / 2 + ride_s[:, :, None]
     cell = (np.searchsorted(exits.start_s, leave_s, side="right") - 1).clip(min=0)
     cell += np.arange(len(by_station))[:, None] * len(exits.start_s)
@@ -53,7 +51,7 @@ def fit(entries: Counts, exits: Counts, ride_s: Floats) -> tuple[Floats, float]:
     # A trace of the day's exits in every interval gives those who enter when nobody leaves
     # somewhere to go.
     wanted = exits.passengers + 1e-9 * by_station[:, None]
-    trips = first_guess
+    trips = share_out(entries, by_station, possible)
     for _ in range(ROUNDS):
         found = leaving(trips)
         wanted *= found.any(0)

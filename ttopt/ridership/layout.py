@@ -15,12 +15,18 @@ import numpy as np
 
 from ttopt.errors import InputError
 from ttopt.model.arrays import Bools, Ints
-from ttopt.ridership.binning import require_length_s
 from ttopt.ridership.columns import Columns
 from ttopt.ridership.names import Names, fold
 from ttopt.ridership.reading import Reading
-from ttopt.ridership.spans import HOUR_S, OPEN, parse_span, refuse_overlap, spacing_s
-from ttopt.ridership.words import CALENDAR, HEADERS, is_total, side_of
+from ttopt.ridership.spans import (
+    HOUR_S,
+    OPEN,
+    parse_span,
+    refuse_overlap,
+    require_length_s,
+    spacing_s,
+)
+from ttopt.ridership.words import CALENDAR, HEADERS, has_total, is_total, side_of
 from ttopt.tables import Table, header_key
 from ttopt.tables.text import strings
 from ttopt.tables.times import DAY_S
@@ -108,7 +114,9 @@ def find_wide(
         return None
     sided = {
         place: (None, header)
-        if names.find([header])[0] >= 0 or fold(header) in reading.named_periods
+        if names.find([header])[0] >= 0
+        or fold(header) in reading.named_periods
+        or not columns.holds_counts([place])
         else _sided(header, side, words)
         for place, header in headers.items()
     }
@@ -155,9 +163,15 @@ def _stations(
 ) -> Layout | None:
     found = names.find(list(labels.values()))
     known = [place for place, station in zip(labels, found, strict=True) if station >= 0]
+    if len(known) < 2 or not columns.holds_counts(known):
+        return None
     ends = ("origin", "destination") if side == "passengers" else ("station",)
-    in_rows = all(role in columns or columns.named(HEADERS[role][0]) for role in ends)
-    if len(known) < 2 or (in_rows and not reading.origins) or not columns.holds_counts(known):
+    words = [i for i in columns.spare() if not (columns.holds_times(i) or columns.holds_numbers(i))]
+    in_rows = sum(map(bool, map(columns.stations(names), words))) >= len(ends) or all(
+        role in columns or not all(map(columns.holds_times, columns.named(HEADERS[role][0])))
+        for role in ends
+    )
+    if in_rows and not reading.origins:
         return None
     # Other lines' stations lie among and beside ours, up to a column with no header.
     written = [*columns.table.headings[-1], ""]
@@ -168,7 +182,7 @@ def _stations(
         if place in known
         or (
             place < end
-            and not (is_total(label) or re.fullmatch(_NO_STATION, header_key(label)))
+            and not (has_total(label) or re.fullmatch(_NO_STATION, header_key(label)))
             and (place > 0 and columns.holds_counts([place]))
         )
     ]

@@ -1,120 +1,69 @@
-"""The stations that an import knows: the line's, the other lines', and their aliases."""
+"""The network that an import knows: the line, the feed's other lines, and those of tables."""
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from difflib import get_close_matches
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ttopt.errors import InputError, did_you_mean
-from ttopt.model.arrays import Bools
+from ttopt.gtfs.surroundings import NO_FEED, read_surroundings
+from ttopt.gtfs.system import Station
 from ttopt.model.line import Line
 from ttopt.problems.stations import COLUMNS, read_stations
-from ttopt.ridership.ledger import Ledger
-from ttopt.ridership.names import UNKNOWN, Names, bare, shown
+from ttopt.ridership.ledger import warn
+from ttopt.ridership.names import HOW_TO_ALIAS, UNKNOWN, Names
+from ttopt.ridership.network import Network, patterns_of
+from ttopt.ridership.reading import Reading
 from ttopt.tables import ReadOptions, limits, read_table
 
 STOP_S = 120  # assumed, from one station to the next, where a table gives no run times
-MAX_NETWORK_STATIONS = 2_000
-HOW_TO_ALIAS = "list them in a table with the columns alias,station and add --aliases FILE"
 
 
-@dataclass(frozen=True, eq=False)
-class Network:
-    line: Line
-    others: list[Line]
-    names: Names  # of all stations, the line's first
-    untimed: list[Path]  # the tables that give no run times
-
-
-def read_network(
-    stations: Path, other_lines: Sequence[Path], aliases: Path | None, options: ReadOptions
-) -> Network:
+def read_network(stations: Path, reading: Reading) -> Network:
     """An alias also renames a station in another line's table, so that the lines meet there."""
-    options = replace(options, sheet=None)  # which is the ridership file's
-    paths = [stations, *other_lines]
-    lines, timed = zip(
-        *(_read_line(path, options, routed=bool(other_lines)) for path in paths), strict=True
-    )
-    line = lines[0]
-    renamed = _read_aliases(aliases, options, line.stations) if aliases else {}
-    others = [
-        replace(other, stations=tuple(renamed.get(name, name) for name in other.stations))
-        for other in lines[1:]
-    ]
-    known = dict.fromkeys(name for each in (line, *others) for name in each.stations)
-    fix = "Give only the lines that bring riders to this one."
-    limits.refuse_above(MAX_NETWORK_STATIONS, len(known), "stations", "The network", fix)
-    for alias, name in renamed.items():
-        if name not in known:
-            warnings.warn(
-                f'{aliases}: "{alias}" stands for "{name}", which is in no stations table.'
-                f"{did_you_mean(name, known)} Aliases of such stations are not used.",
-                stacklevel=2,
-            )
-            break
-    _require_connected(line, others, other_lines)
-    names = Names(tuple(known), {alias: name for alias, name in renamed.items() if name in known})
+    options = replace(reading.options, sheet=None)  # which is the ridership file's
+    paths = [stations, *reading.other_lines]
+    routed = len(paths) > 1 or reading.network not in (None, NO_FEED)
+    (line, *others), timed = zip(*(_read_line(x, options, routed) for x in paths), strict=True)
+    aliases = _read_aliases(reading.aliases, options, line.stations) if reading.aliases else {}
+
+    def namesakes(feed: Mapping[str, Station]) -> dict[str, set[str]]:
+        names, found = Names(list(feed), {}, feed), {name: set[str]() for name in line.stations}
+        for text, name in [*zip(found, found, strict=True), *aliases.items()]:
+            places = names.named(text) or names.fits([text])[0]
+            found.get(name, set()).update(names.stations[place] for place in places)
+        return found
+
+    def label(name: str) -> str:
+        found = finder.find([name])[0] if name not in known and around.stations else UNKNOWN
+        return name if found < 0 else finder.stations[found]
+
+    feed = reading.network, reading.date, options.encoding
+    around, own = read_surroundings(stations, line, *feed, namesakes), len(line.stations)
+    known = dict.fromkeys([*line.stations, *around.stations])
+    finder, reached = Names(list(known), {}, around.stations, own), set(known)
+    aliases = {alias: name and label(name) for alias, name in aliases.items()}
+    labels = [[aliases.get(name) or label(name) for name in other.stations] for other in others]
+    patterns = around.patterns or [*patterns_of(line, line.stations, around.links)]
+    for other, its in zip(others, labels, strict=True):
+        patterns += patterns_of(other, its, around.shared or ())
+        known |= dict.fromkeys(its)
+        reached.update(*(each for each in labels if not reached.isdisjoint(each)))
+    for path in (x for x, its in zip(paths[1:], labels, strict=True) if reached.isdisjoint(its)):
+        raise InputError(
+            f"{path} shares no station with this line, or with a line that meets it. If an "
+            f"interchange has several names, {HOW_TO_ALIAS}."
+        )
+    usable = {alias: name for alias, name in aliases.items() if not name or name in known}
+    for alias in [alias for alias in aliases if alias not in usable][:1]:
+        warn(
+            f'{reading.aliases}: "{alias}" stands for "{aliases[alias]}", which is not one known '
+            f"station.{did_you_mean(aliases[alias], known)} Such aliases are not used."
+        )
+    names = Names(list(known), usable, around.stations, own, around.other_ids)
     untimed = [path for path, has_times in zip(paths, timed, strict=True) if not has_times]
-    return Network(line, others, names, untimed)
-
-
-@dataclass(frozen=True, eq=False)
-class Matches:
-    """What became of the station names in a file."""
-
-    respelled: dict[str, str]  # the file's name -> the station
-    unknown: dict[str, tuple[int, int]]  # name -> its count of rows and first row; commonest first
-    unit: str
-
-    def describe_unknown(self, missing: Sequence[str], most: int = 5) -> str:
-        """Lines with the names nearest to `missing` stations, and with the `most` commonest."""
-        names = list(self.unknown)
-        by_bare = {bare(name): name for name in names[:1000]}
-        hints = {
-            by_bare[near]: f' Did you mean "{station}"?'
-            for station in missing
-            for near in get_close_matches(bare(station), by_bare, n=1, cutoff=0.75)
-        }
-        listed = list(dict.fromkeys([*hints, *names[:most]]))
-        lines = [
-            f"\n  row {self.unknown[name][1]}: {shown(name)}, in {self.unknown[name][0]:,} "
-            f"{self.unit}{'s' * (self.unknown[name][0] > 1)}.{hints.get(name, '')}"
-            for name in listed
-        ]
-        rest = len(names) - len(listed)
-        return "".join(lines) + (f"\n  and {rest:,} more." if rest else "")
-
-
-def match_names(
-    names: Names, texts: Sequence[str], columns: Sequence[np.ndarray], ledger: Ledger, used: Bools
-) -> tuple[list[np.ndarray], Matches]:
-    """Turn columns of indices into `texts` into places among the stations, UNKNOWN or BLANK.
-
-    Only the `used` rows are reported on.
-    """
-    places = np.array(names.find(texts), dtype=np.int16)
-    count = np.zeros(len(texts), dtype=np.int64)
-    first_row = np.full(len(texts), np.iinfo(ledger.rows.dtype).max, dtype=ledger.rows.dtype)
-    for column in columns:
-        fresh = used if column is columns[0] else used & (column != columns[0])
-        count += np.bincount(column[fresh], minlength=len(texts))
-        odd = used & (places == UNKNOWN)[column]
-        np.minimum.at(first_row, column[odd], ledger.rows[odd])
-    seen = np.argsort(-count, kind="stable")[: np.count_nonzero(count)].tolist()
-    found = {texts[i]: names.stations[places[i]] for i in seen if places[i] >= 0}
-    matches = Matches(
-        {text: station for text, station in found.items() if text != station},
-        {
-            texts[i]: (int(count[i]) // ledger.per_unit, int(first_row[i]))
-            for i in seen
-            if places[i] == UNKNOWN
-        },
-        ledger.unit,
-    )
-    return [places[column] for column in columns], matches
+    return Network(line, names, patterns, around.walks_s, around.feed, untimed)
 
 
 def _read_line(path: Path, options: ReadOptions, routed: bool) -> tuple[Line, bool]:
@@ -130,9 +79,7 @@ def _read_line(path: Path, options: ReadOptions, routed: bool) -> tuple[Line, bo
     limits.refuse_above(limits.MAX_STATIONS, len(table), "stations", table.name, fix)
     table.refuse(table.is_empty("station"), "station", "is empty. Name it, or delete the row.")
     codes, names = table.labels("station")
-    twice = (
-        "is listed twice. If it is a junction, add the run times, which show where branches end."
-    )
+    twice = "is listed twice. If it is a junction, add the run times, which show the branches."
     table.refuse((codes != np.arange(len(table))) & routed, "station", twice)
     if len(names) < 2:
         raise InputError(f"{table.name} has fewer than two stations. {fix}")
@@ -140,12 +87,11 @@ def _read_line(path: Path, options: ReadOptions, routed: bool) -> tuple[Line, bo
     return Line(tuple(names), dwells_s, dwells_s, runs_s, runs_s), False
 
 
-def _read_aliases(path: Path, options: ReadOptions, known: Sequence[str]) -> dict[str, str]:
+def _read_aliases(path: Path, options: ReadOptions, known: Collection[str]) -> dict[str, str]:
+    aliases: dict[str, str] = {}
     table = read_table(path, options, expect=("alias", "station"), known=known)
     table.require("alias", "station")
-    for column in ("alias", "station"):
-        table.refuse(table.is_empty(column), column, "is empty. Fill it in, or delete the row.")
-    aliases: dict[str, str] = {}
+    table.refuse(table.is_empty("alias"), "alias", "is empty. Fill it in, or delete the row.")
     for i, (alias, name) in enumerate(zip(table.text("alias"), table.text("station"), strict=True)):
         if aliases.setdefault(alias, name) != name:
             raise InputError(
@@ -153,15 +99,3 @@ def _read_aliases(path: Path, options: ReadOptions, known: Sequence[str]) -> dic
                 "Give each alias one station."
             )
     return aliases
-
-
-def _require_connected(line: Line, others: Sequence[Line], paths: Sequence[Path]) -> None:
-    reached = set(line.stations)
-    for _ in others:
-        reached.update(*(each.stations for each in others if not reached.isdisjoint(each.stations)))
-    for other, path in zip(others, paths, strict=True):
-        if reached.isdisjoint(other.stations):
-            raise InputError(
-                f"{path} shares no station with this line, or with a line that meets it. If an "
-                f"interchange has several names, {HOW_TO_ALIAS}."
-            )

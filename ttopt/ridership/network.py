@@ -1,31 +1,44 @@
-"""A network of lines, and the leg that a trip across it rides on one of them."""
+"""A network of lines, and the legs that a trip across it rides on one line's track."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise, permutations
+from pathlib import Path
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
+from ttopt.gtfs.layout import Link
+from ttopt.gtfs.surroundings import Pattern
 from ttopt.model import tree
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.line import Line
+from ttopt.ridership.names import Names
 
 BOARDING_S = 300  # assumed, to walk to a line's platform and wait for its train
 NO_LEG = -1
 
 
 @dataclass(frozen=True, eq=False)
+class Network:
+    line: Line
+    names: Names  # of all stations, the line's first
+    patterns: list[Pattern]
+    walks_s: Mapping[Link, float]
+    feed: Path | None
+    untimed: list[Path]  # the tables that give no run times
+
+
+@dataclass(frozen=True, eq=False)
 class Legs:
-    """For each trip [origin, destination] between `stations`, its part on the chosen line.
+    """Arrays are [leg, origin, destination], with a trip's last leg first. Few have several."""
 
-    The chosen line's stations come first, so `board` and `alight` index that line too. They are
-    NO_LEG for a trip that does not ride it.
-    """
-
-    stations: tuple[str, ...]
-    board: Ints
+    board: Ints  # a station of the line, or NO_LEG
     alight: Ints
-    before_s: Ints  # spent on other lines before boarding
-    after_s: Ints  # spent on other lines after alighting
+    before_s: Ints  # from entering the network until the leg
+    after_s: Ints  # from the leg until leaving it
+    ride_s: Floats  # [origin, destination], of the whole trip; infinite if there is no way
 
 
 def rides_s(line: Line) -> Floats:
@@ -42,53 +55,73 @@ def rides_s(line: Line) -> Floats:
     return ride_s
 
 
-def _journeys_s(line: Line) -> Floats:
-    """The rides with the time to board, which a rider who turns back at a junction spends twice."""
-    direct = line.above | line.above.T
-    return np.where(direct, BOARDING_S, 2 * BOARDING_S) + rides_s(line)
+def patterns_of(line: Line, names: Sequence[str], ours: Collection[Link]) -> Iterator[Pattern]:
+    """A table's line as trains from each terminal to each other."""
+    ride_s = rides_s(line)
+    for first, last in permutations(np.flatnonzero(line.terminals), 2):
+        if line.joins(first, last):
+            calls = np.flatnonzero(line.calls(first, last))[:: 1 if first < last else -1]
+            dwells_s = np.take(line.dwell_up_s if first < last else line.dwell_down_s, calls[1:])
+            stations, runs_s = [names[x] for x in calls], ride_s[calls[:-1], calls[1:]].tolist()
+            yield Pattern(stations, runs_s, [*dwells_s], [x in ours for x in pairwise(stations)])
 
 
-def legs_on(line: Line, others: Sequence[Line]) -> Legs:
-    """Send every trip the quickest way that boards `line` at most once.
+def legs_on(network: Network, stations: Ints) -> Legs:
+    """Send each trip between these stations, of which the line's are the first, the quickest way.
 
-    Lines meet at stations of the same name. A trip with both ends on the line stays on it.
-    Between equally quick ways, the one that spends longest on the line is taken.
+    A trip with both ends on the line stays on it. Between equally quick ways, the one that spends
+    longest on the line's track is taken.
     """
-    stations = tuple(dict.fromkeys(name for each in (line, *others) for name in each.stations))
-    size, own = len(stations), len(line.stations)
-    elsewhere_s = _quickest_s(stations, others)
-    on_line_s = _journeys_s(line) * (1 - 1e-9)  # the discount settles ties
-    np.fill_diagonal(on_line_s, np.inf)
+    at, (tail, head, time_s, cost_s, ours) = _graph(network)
+    size, own = len(stations), network.names.own
+    cells, shape = (tail.astype(np.int32), head.astype(np.int32)), (len(at), len(at))
+    costs = csr_array((np.maximum(cost_s, 1) * (1 - 1e-6 * ours), cells), shape)
+    before = dijkstra(costs, indices=stations, return_predecessors=True)[1]
+    edges = csr_array((np.arange(len(tail)) + 1, cells), shape)
+    reached = np.nonzero(before >= 0)
+    last_edge = np.zeros_like(before)
+    last_edge[reached] = edges[before[reached], reached[1]]
+    time_s, ours = np.r_[0, time_s], np.r_[False, ours > 0]  # edge 0 leads to where a trip starts
 
-    board = np.full((size, size), NO_LEG)
-    alight = np.full((size, size), NO_LEG)
-    for origin in range(size):
-        to_alighting_s = elsewhere_s[origin, :own, None] + on_line_s  # [board, alight]
-        whole_s = to_alighting_s.min(0)[:, None] + elsewhere_s[:own]  # [alight, destination]
-        rides = whole_s.min(0) < elsewhere_s[origin]
-        alight[origin, rides] = whole_s.argmin(0)[rides]
-        board[origin, rides] = to_alighting_s.argmin(0)[alight[origin, rides]]
-    board[:own, :own], alight[:own, :own] = np.indices((own, own))
-    np.fill_diagonal(board, NO_LEG)
-    np.fill_diagonal(alight, NO_LEG)
+    # Follow all trips back from their ends at once.
+    origin, end = np.nonzero(before[:, stations] >= 0)
+    legs, whole_s = np.full((4, 1, size, size), NO_LEG, np.int32), np.full((size, size), np.inf)
+    node, left_s = stations[end], np.zeros(len(end))
+    leg, riding = np.zeros(len(end), dtype=np.int64), np.zeros(len(end), dtype=np.bool_)
+    while len(node):
+        edge = last_edge[origin, node]
+        if leg[ours[edge]].max(initial=0) == legs.shape[1]:
+            legs = np.concatenate([legs, np.full_like(legs[:, :1], NO_LEG)], axis=1)
+        for side, now in enumerate((riding & ~ours[edge], ours[edge] & ~riding)):
+            legs[side::2, leg[now], origin[now], end[now]] = at[node[now]], left_s[now]
+        whole_s[origin, end] = left_s
+        state = origin, end, before[origin, node], left_s + time_s[edge], ours[edge]
+        state = (*state, leg + (riding & ~ours[edge]))  # type: ignore[assignment]
+        origin, end, node, left_s, riding, leg = (values[edge > 0] for values in state)
+    legs[2] = np.nan_to_num(whole_s, posinf=0) - legs[2]
+    legs[:, :, :own, :own] = NO_LEG
+    legs[:2, 0, :own, :own] = np.where(np.eye(own), NO_LEG, np.indices((own, own)))
+    legs[2:, 0, :own, :own] = 0
+    ride_s = (whole_s - BOARDING_S).clip(min=0)
+    ride_s[:own, :own] = rides_s(network.line)
+    return Legs(legs[0], legs[1], legs[2], legs[3], ride_s)
 
-    origins, destinations = np.indices((size, size))
-    before_s = np.where(board == NO_LEG, 0, elsewhere_s[origins, board])
-    after_s = np.where(board == NO_LEG, 0, elsewhere_s[alight, destinations])
-    return Legs(stations, board, alight, before_s.astype(np.int64), after_s.astype(np.int64))
 
+def _graph(network: Network) -> tuple[Ints, Floats]:
+    """Each node's station; and the edges' tails, heads, times, costs, and whether they are ours.
 
-def _quickest_s(stations: Sequence[str], lines: Sequence[Line]) -> Floats:
-    """[stations, stations] by these lines alone (Floyd-Warshall); infinite with no way."""
-    index = {name: place for place, name in enumerate(stations)}
-    time_s = np.full((len(stations), len(stations)), np.inf)
-    lines_at = np.zeros(len(stations), dtype=np.int64)
-    for line in lines:
-        stops = [index[name] for name in line.stations]
-        block = np.ix_(stops, stops)
-        time_s[block] = np.minimum(time_s[block], _journeys_s(line))
-        lines_at[stops] += 1
-    np.fill_diagonal(time_s, 0)
-    for change in np.flatnonzero(lines_at > 1):
-        np.minimum(time_s, time_s[:, change, None] + time_s[change], out=time_s)
-    return time_s
+    There is a node for each station, and one for each train's departure from it.
+    """
+    place, at = network.names.place, list(range(len(network.names.stations)))
+    edges = [(place[a], place[b], s, s, False) for (a, b), s in network.walks_s.items()]
+    for pattern in network.patterns:
+        boarding_s = max(BOARDING_S, pattern.wait_s)  # so that few go by a rare train
+        runs = zip(pairwise(pattern.stations), *pattern[1:4], strict=True)
+        for number, ((here, there), run_s, dwell_s, ours) in enumerate(runs, 2):
+            node = len(at)
+            at.append(place[here])
+            edges += [(place[here], node, BOARDING_S, boarding_s, ours)]
+            edges += [(node, place[there], run_s, run_s, ours)]
+            if number < len(pattern.stations):
+                edges += [(node, node + 1, run_s + dwell_s, run_s + dwell_s, ours)]
+    return np.array(at), np.array(edges, dtype=np.float64).T

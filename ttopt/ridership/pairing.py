@@ -1,11 +1,45 @@
 """Pairing each tap in with the same card's next tap out."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
+from ttopt.errors import InputError
 from ttopt.model.arrays import Bools, Ints
+from ttopt.ridership.records import Records
+from ttopt.tables.times import DAY_S
 
 LONGEST_TRIP_S = 4 * 3600
+NOT_A_TAP = "neither a tap in nor a tap out"
+
+
+def into_trips(records: Records, tap_in: str | None) -> str | None:
+    """Keep the chosen day's trips, and name the day. A trip belongs to the day of its tap in."""
+    ledger, arrays = records.ledger, records.arrays
+    day, enters = arrays.pop("day"), arrays.pop("enters")
+    if not enters.any() and (len(enters) or NOT_A_TAP in ledger.dropped):
+        raise InputError(
+            f"{ledger.name} has no tap in{f' marked {tap_in}' if tap_in else ''}. Say what marks "
+            f"one in column {records.columns.quoted([records.columns['tap']])} with --tap-in VALUE."
+        )
+    # Passed as temporaries, the two largest arrays are freed as soon as they have been used.
+    first, last = pair_taps(arrays.pop("card"), day * np.int64(DAY_S) + arrays["start_s"], enters)
+    day[last] = day[first]
+    date, alone = records.when.choose(day, ledger, enters), np.ones(len(day), dtype=np.bool_)
+    alone[first] = alone[last] = False
+    ledger.drop("a tap in with no tap out", alone & enters)
+    ledger.drop("a tap out with no tap in", alone)
+    first, last, station = (
+        first[ledger.kept[first]],
+        last[ledger.kept[first]],
+        arrays.pop("station"),
+    )
+    records.arrays = {key: values[first] for key, values in arrays.items()}
+    records.arrays |= {"origin": station[first], "destination": station[last]}
+    each = np.broadcast_to(1.0, len(first))
+    records.ledger = replace(ledger, rows=ledger.rows[first], passengers=each, per_unit=0.5)
+    return date
 
 
 def pair_taps(card: NDArray[np.integer], time_s: Ints, enters: Bools) -> tuple[Ints, Ints]:

@@ -1,7 +1,6 @@
 """The one way through a ridership file: read, select, reshape. A chunk at a time, into arrays."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,13 +15,15 @@ from ttopt.errors import InputError
 from ttopt.model.arrays import Bools, Ints
 from ttopt.ridership import words
 from ttopt.ridership.cells import Cells, marked
-from ttopt.ridership.columns import Columns, tap_kinds
+from ttopt.ridership.columns import ENDS, Columns, tap_kinds
+from ttopt.ridership.counters import between_readings
 from ttopt.ridership.doubts import doubt_rising
 from ttopt.ridership.layout import with_one_header
-from ttopt.ridership.ledger import Dropped, Ledger
+from ttopt.ridership.ledger import Dropped, Ledger, warn
 from ttopt.ridership.names import BLANK, Names, plain, shown
+from ttopt.ridership.pairing import NOT_A_TAP, into_trips
 from ttopt.ridership.reading import Reading
-from ttopt.ridership.records import ENDS, NOT_A_TAP, Records
+from ttopt.ridership.records import Records
 from ttopt.ridership.roles import OTHER_SIDE, find_roles, roles_of
 from ttopt.ridership.selection import Condition, Selection
 from ttopt.ridership.when import OTHER_DAY, When
@@ -40,7 +41,21 @@ _TREND_COUNTS = 100_000  # enough to see whether counts only rise
 _FIRST_TRIP_ROWS, _FIRST_GATE_ROWS = 2_000, 1_000_000
 
 
-def read_records(path: Path, side: str, names: Names, reading: Reading) -> Records:
+def read_day(path: Path, side: str, names: Names, reading: Reading) -> Records:
+    """One day's counts or trips. `side` is what is counted: `passengers`, `entries` or `exits`."""
+    records = _read(path, side, names, reading)
+    if reading.counters:
+        between_readings(records, names)
+    if records.taps:
+        date = into_trips(records, reading.tap_in)
+    else:
+        date = records.when.choose(records.arrays.pop("day"), records.ledger, records.ledger.kept)
+    riders = records.ledger.passengers.sum(where=records.ledger.kept)
+    records.facts |= {"date": date, "day_passengers": float(riders)}
+    return records
+
+
+def _read(path: Path, side: str, names: Names, reading: Reading) -> Records:
     conditions = [Condition.parse(text) for text in reading.where]
     chunks = _chunks(path, side, names, reading, [x.column for x in conditions])
     first = next(chunks)
@@ -114,8 +129,8 @@ class _Reader:
         self.cells = Cells(columns, layout, bool(self.counters), side in OTHER_SIDE)
         columns.aside.update(settled)
         spare = columns.spare() if layout.places else columns.named(words.CALENDAR)
-        if not self.records.taps:
-            self.records.marks = {place: {} for place in spare}
+        spare += columns.places_of("direction")
+        self.records.marks = {place: {} for place in spare if not self.records.taps}
         self.parts: dict[str | int, list[np.ndarray]] = defaultdict(list)
         self.rows, self.fault = 0, ""
 
@@ -171,10 +186,10 @@ class _Reader:
             count = dropped[_UNREADABLE].rows
             if count > _MOST_UNREADABLE * self.rows:
                 raise InputError(f"{self.fault} Such rows: {count:,} of {self.rows:,}.")
-            warnings.warn(f"{self.fault} Such rows dropped: {count:,}.", stacklevel=2)
+            warn(f"{self.fault} Such rows dropped: {count:,}.")
         self.cells.warn()
         if left_out.rows:
-            rows = left_out.rows * self.layout.width // records.ledger.per_unit
+            rows = int(left_out.rows * self.layout.width / records.ledger.per_unit)
             dropped["not chosen by --where"] = replace(left_out, rows=rows)
         arrays = {key: np.concatenate(self.parts.pop(key)) for key in list(self.parts)}
         each = np.broadcast_to(0.5 if records.taps else 1.0, len(arrays["rows"]))

@@ -23,6 +23,8 @@ class Reading:
     periods: Sequence[str] = ()  # [NAME=]H:MM-H:MM
     profile: Path | None = None
     aliases: Path | None = None
+    network: Path | None = None  # a GTFS feed
+    other_lines: Sequence[Path] = ()
     tap_in: str | None = None
     interval_s: int | None = None
     date: str | None = None  # YYYY-MM-DD, or a day as the file names it, such as "Wed"

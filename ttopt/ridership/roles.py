@@ -17,7 +17,7 @@ from ttopt.tables import Table, header_key
 
 _WHEN = ("date", "time", "hour", "minute", "end")
 _TRIP_ROLES = ("origin", "destination", "passengers", *_WHEN, "total", "card", "station", "tap")
-_GATE_ROLES = ("station", "entries", "exits", *_WHEN, "total", "tap")
+_GATE_ROLES = ("station", "entries", "exits", *_WHEN, "total", "tap", "direction")
 OTHER_SIDE = {"entries": "exits", "exits": "entries"}
 
 
@@ -60,6 +60,8 @@ def find_roles(table: Table, side: str, names: Names, reading: Reading) -> tuple
         _finish_trip_roles(columns, layout, reading)
     elif "tap" not in columns and (reading.tap_in or not layout.paired):
         _tap_role(columns, reading.tap_in)
+    if side in OTHER_SIDE:
+        columns.by_header("direction", lambda place: 1 / (1 + place))
     if side in columns:
         doubt_count(columns, side)
     return columns, layout
@@ -132,10 +134,9 @@ def _gate_roles(columns: Columns, wide: Layout | None, side: str, names: Names) 
         known = columns.stations(names)
         columns.by_header("station", lambda place: 1 + known(place))
         columns.by_cells("station", lambda i: 0 if columns.holds_numbers(i) else known(i))
-        columns.require(
-            "station", why="If the stations have other names there, add --aliases FILE. "
-        )
-        if columns.table.has_header and names.find([columns.header("station")])[0] >= 0:
+        columns.require("station", why="For other names of stations, add --aliases FILE. ")
+        header = columns.header("station")
+        if header != str(columns["station"] + 1) and names.find([header])[0] >= 0:
             raise InputError(
                 f"{columns.table.name} has a station, {columns.quoted([columns['station']])}, in "
                 "its header row. If it has no header, give its columns by number, such as "

@@ -12,6 +12,7 @@ from ttopt.tables.numbers import parse_number
 from ttopt.tables.times import DAY_S, parse_clock
 
 HOUR_S = 3600
+FINEST_COUNT_S = 300  # times on a finer grid are moments
 OPEN = -1  # a start or end that is not given
 _UNIT = re.compile(r"(?<![a-z])(hours?|hrs?|uhr|h(?!\d\d\b)|^h)(?![a-z])\.?|시간대|[时時시点]")
 _BETWEEN = re.compile(r" ?(?:[-–\u2014~至]|(?<![a-z])(?:to|until|bis)(?![a-z])) ?")
@@ -68,6 +69,15 @@ def close(start_s: Ints, end_s: Ints) -> Ints:
 def spacing_s(starts_s: Ints) -> int:
     """The longest step on which all these times lie; 0 if they are all the same."""
     return int(np.gcd.reduce(np.diff(np.unique(starts_s)), initial=0))
+
+
+def require_length_s(name: str, step_s: int) -> int:
+    """Counts that start this far apart last as long, unless intervals may be missing between."""
+    if not 0 < step_s <= HOUR_S:
+        raise InputError(
+            f"{name} does not show how long its intervals are. Add --interval MINUTES."
+        )
+    return step_s
 
 
 def refuse_overlap(name: str, start_s: Ints, end_s: Ints) -> None:

@@ -1,7 +1,6 @@
 """Doubting a column that splits the rows into kinds which must not be added up."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,20 +8,22 @@ import pandas as pd
 from ttopt.errors import InputError
 from ttopt.model.arrays import Bools
 from ttopt.ridership import words
+from ttopt.ridership.columns import ENDS
+from ttopt.ridership.ledger import warn
 from ttopt.ridership.reading import Reading
-from ttopt.ridership.records import ENDS, Records
+from ttopt.ridership.records import Records
 from ttopt.tables import header_key
 
 _LISTED = 6
 
 
-def doubt_splits(records: Records, kept: Bools, reading: Reading) -> None:
+def doubt_splits(records: Records, reading: Reading) -> None:
     """Rows of several gates or tickets add up. Those of several days, or of a total, must not."""
-    columns, counted = records.columns, bool(records.layout.places)
+    columns, counted, kept = records.columns, bool(records.layout.places), records.ledger.kept
     _doubt_month(records)
     if reading.counters or not kept.any():
         return
-    ends = [role for role in ENDS if role in records.arrays]
+    ends = [role for role in (*ENDS, "way") if role in records.arrays]
     rows = pd.DataFrame({key: records.arrays[key][kept] for key in (*ends, "start_s")})
     rows["slot"] = rows.groupby([*ends, "start_s"]).ngroup()  # one station or pair, at one time
     rows["place"] = rows.groupby(ends).ngroup()
@@ -39,7 +40,7 @@ def doubt_splits(records: Records, kept: Bools, reading: Reading) -> None:
             stops.append(f"{_described(records, place, texts)}: different days. Choose one.")
         elif counted and kinds.max() > 1:
             splitting.append((place, texts))
-            if any(map(words.is_total, texts)) or _has_total(rows, len(texts)):
+            if any(map(words.has_total, texts)) or _has_total(rows, len(texts)):
                 stops.append(f"{_described(records, place, texts)}: a total beside its parts.")
             elif len(texts) == 2 and (kinds > 1).mean() > 0.5 and _may_be_sides(records, header):
                 stops.append(
@@ -102,10 +103,9 @@ def _doubt_repeats(
     worded = [each for each in fewest[1:] if not records.columns.holds_numbers(each[0])]
     hints = "".join(f" {_described(records, *each)}." for each in fewest[:1] + worded[:2])
     fix = " Choose rows with --where COLUMN=VALUE, or name a date or a time with --column."
-    warnings.warn(
+    warn(
         f"{where} repeats an earlier row's station and time. Their {records.side} are added up."
-        + (hints + fix if hints else ""),
-        stacklevel=3,
+        + (hints + fix if hints else "")
     )
 
 
@@ -115,10 +115,9 @@ def _doubt_month(records: Records) -> None:
     average = side in columns and re.fullmatch(words.AVERAGE, header_key(columns.header(side)))
     daily = records.when.dated or ("date" in columns and columns.holds_numbers(columns["date"]))
     if months and records.layout.places and side != "exits" and not (daily or average):
-        warnings.warn(
+        warn(
             f"{records.ledger.name} has a month, in {columns.quoted(months)}, and no day. If its "
-            "counts are a month's, set scale under [demand] in the problem: 0.033 for 30 days.",
-            stacklevel=3,
+            "counts are a month's, set scale under [demand] in the problem: 0.033 for 30 days."
         )
 
 

@@ -51,6 +51,7 @@ HEADERS = {
     ],
     "end": ["(interval|period)?end(time)?|to(time)?|until"],
     "hour": [f"({_IN})hour", "hour(ofday)?|timeperhour|hr|小时|時段", f"({_OUT})hour"],
+    "direction": ["(train|travel|line|route)?(direction|dir|bound)(id|name|oftravel)?|方向|방향"],
     "minute": [".*minutes?|min|quarter|slot"],
 }
 EXPECTED = (
@@ -87,10 +88,18 @@ _TOTAL = re.compile(
     "(grand|daily|day|sub|system)?totals?(day|entries|exits)?|sum|all(day|stations)?"
     "|合计|总计|合計|總計|합계|총계"
 )
+_IN_TOTAL = re.compile(
+    r"(?i)\b((sub)?total[es]?|gesamt|summe|system-?wide)\b|[合总總小][计計]|[합총소]계"
+)
 
 
 def is_total(text: str) -> bool:
     return bool(_TOTAL.fullmatch(header_key(text)))
+
+
+def has_total(text: str) -> bool:
+    """Whether a name that is no station's is that of a total, such as `Red Line total`."""
+    return is_total(text) or bool(_IN_TOTAL.search(text))
 
 
 def side_of(text: str) -> str | None:

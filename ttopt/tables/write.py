@@ -20,9 +20,13 @@ def write_table(path: Path, columns: Mapping[str, Iterable[object]]) -> None:
     Floats read back exactly. None and NaN become empty cells. A file that is not all ASCII starts
     with a byte-order mark, without which Excel garbles it.
     """
+    write_text(path, table_text(columns))
+
+
+def table_text(columns: Mapping[str, Iterable[object]]) -> str:
     cells = [[_cell(header), *_cells(values)] for header, values in columns.items()]
     text = "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))
-    write_text(path, text if text.isascii() else "\ufeff" + text)
+    return text if text.isascii() else "\ufeff" + text
 
 
 def _cells(values: Iterable[object]) -> Iterable[str]:
