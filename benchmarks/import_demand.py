@@ -1,7 +1,9 @@
 """Time `ttopt import demand` on synthetic fare-card records, beside a bare read of the same file.
 
-    python benchmarks/import_demand.py [--records 10000000] [--form trips|taps]
+    python benchmarks/import_demand.py [--records 10000000] [--form trips|taps] [--before DIR]
 
+The other line is given as a table, and then by a feed. `--before` is a checkout of another release,
+which imports the same records with no other line; the rest is then also given as ratios to it.
 Each step runs in a process of its own, so that the peak memory is that step's. Needs a Unix.
 """
 
@@ -12,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +25,7 @@ STATIONS = 40  # on each of two lines, which cross in the middle
 BATCH = 200_000  # small, because a child's peak memory starts from its parent's
 BARE_READ = "import sys, pandas; pandas.read_csv(sys.argv[1])"
 IMPORT = "from ttopt_cli.main import main; main()"
+BEFORE = "import sys; sys.path.insert(0, {!r}); from cli.main import main; main()"
 
 
 def write_lines(folder: Path) -> list[str]:
@@ -35,6 +39,27 @@ def write_lines(folder: Path) -> list[str]:
         (folder / f"{line}.csv").write_text(f"{header}{rows}{stations[-1]},,,,\n")
         names += stations
     return names
+
+
+def write_feed(folder: Path, names: list[str]) -> None:
+    """The same two lines as a feed, with a train every five minutes for 18 hours."""
+    ids = {name: f"S{number}" for number, name in enumerate(dict.fromkeys(names))}
+    trips, calls = [], []
+    for route, way, minute in product((0, 1), (1, -1), range(300, 1380, 5)):
+        trips.append(f"{route},day,{len(trips)}")
+        for number, name in enumerate(names[route * STATIONS :][:STATIONS][::way]):
+            clock = "{}:{:02}:00".format(*divmod(minute + 2 * number, 60))
+            calls.append(f"{len(trips) - 1},{clock},{clock},{ids[name]},{number}")
+    tables = {
+        "routes": ["route_id,route_type", "0,1", "1,1"],
+        "calendar_dates": ["service_id,date,exception_type", "day,20250806,1"],
+        "stops": ["stop_id,stop_name", *(f"{key},{name}" for name, key in ids.items())],
+        "trips": ["route_id,service_id,trip_id", *trips],
+        "stop_times": ["trip_id,arrival_time,departure_time,stop_id,stop_sequence", *calls],
+    }
+    folder.mkdir()
+    for name, rows in tables.items():
+        (folder / f"{name}.txt").write_text("\n".join(rows))
 
 
 def batch(rng: np.random.Generator, names: list[str], first: int, size: int, form: str) -> pa.Table:
@@ -63,7 +88,10 @@ def write_records(path: Path, names: list[str], records: int, form: str) -> None
             pyarrow.csv.write_csv(table, file, options)
 
 
-def measure(label: str, code: str, arguments: list[str], folder: Path) -> bytes:
+def measure(
+    label: str, code: str, arguments: list[str], folder: Path
+) -> tuple[bytes, float, float]:
+    """The output, the CPU time and the peak memory."""
     began = time.perf_counter()
     command = [sys.executable, "-c", code, *arguments]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as process:
@@ -73,26 +101,37 @@ def measure(label: str, code: str, arguments: list[str], folder: Path) -> bytes:
         sys.exit(f"{label} failed.")
     peak_gb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     wall_s, cpu_s = time.perf_counter() - began, usage.ru_utime + usage.ru_stime
-    print(f"  {label:<20} {wall_s:6.1f} s  ({cpu_s:.1f} s of CPU)  {peak_gb:.2f} GB at the peak")
-    return output
+    print(f"  {label:<24} {wall_s:6.1f} s  ({cpu_s:.1f} s of CPU)  {peak_gb:.2f} GB at the peak")
+    return output, cpu_s, peak_gb
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--records", type=int, default=10_000_000)
     parser.add_argument("--form", choices=["trips", "taps"], help="default: both")
+    parser.add_argument("--before", type=Path, metavar="DIR")
     arguments = parser.parse_args()
     for form in [arguments.form] if arguments.form else ["trips", "taps"]:
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
             path = folder / "records.csv"
-            write_records(path, write_lines(folder), arguments.records, form)
+            names = write_lines(folder)
+            write_feed(folder / "feed", names)
+            write_records(path, names, arguments.records, form)
             print(f"{arguments.records:,} synthetic {form}, {path.stat().st_size / 1e6:,.0f} MB")
             measure("pandas.read_csv", BARE_READ, [path.name], folder)
-            command = "import demand records.csv --stations red.csv --other-line blue.csv"
-            flags = [*command.split(), "--out", "demand.csv", "--json"]
-            summary = json.loads(measure("ttopt import demand", IMPORT, flags, folder))
-            print(f"  {summary['rows']:,} rows accounted for, {summary['kept']['rows']:,} kept")
+            command = "import demand records.csv --stations red.csv --out demand.csv --force --json"
+            before = None
+            if arguments.before:
+                code = BEFORE.format(str(arguments.before.resolve()))
+                before = measure("before", code, command.split(), folder)[1:]
+            for flags in "--other-line blue.csv", "--network feed":
+                output, *used = measure(flags, IMPORT, f"{command} {flags}".split(), folder)
+                summary = json.loads(output)
+                print(f"    {summary['rows']:,} rows read, {summary['kept']['rows']:,} kept")
+                if before:
+                    cpu, memory = np.divide(used, before)
+                    print(f"    {cpu:.2f} times the CPU time before, {memory:.2f} times the memory")
 
 
 if __name__ == "__main__":

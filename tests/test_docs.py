@@ -17,8 +17,8 @@ from ttopt.problems.settings import known_keys
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-STOPS = ["Harbour", "Market", "Park", "Hill", "Airport"]
-ROUTES = {"M1": STOPS[:4], "M2": [*STOPS[:3], STOPS[4]]}
+STOPS = ["Harbour", "Market", "Park", "Hill", "Airport", "Zoo"]
+ROUTES = {"M1": STOPS[:4], "M2": [*STOPS[:3], STOPS[4]], "M3": ["Zoo", "Market"]}
 
 
 def blocks(page, language):
@@ -31,15 +31,16 @@ def run_commands(cli, page):
     for line in lines:
         done = cli(*shlex.split(line)[1:])
         assert done.status == 0, f"{line}\n{done.err}"
+    return lines
 
 
 def write_synthetic_line():
-    """Two routes with a trunk, each every ten minutes from 6:00 to 10:00; and a peak at 8:00."""
+    """Two routes with a trunk and one that meets it, every ten minutes; and a peak at 8:00."""
     trips = {
         (route, way): stops[:: 1 - 2 * way] for route, stops in ROUTES.items() for way in (0, 1)
     }
     calls = [
-        f"{route}-{way},6:{3 * i:02}:00,6:{3 * i:02}:00,{stop},{i}"
+        f"{route}-{way},6:{3 * i:02}:00,6:{3 * i:02}:00,{stop[:3]},{i}"
         for (route, way), stops in trips.items()
         for i, stop in enumerate(stops)
     ]
@@ -48,12 +49,12 @@ def write_synthetic_line():
             "agency_name,agency_url,agency_timezone",
             "Metro,https://example.org,Europe/Paris",
         ],
-        "routes": ["route_id,route_short_name,route_type", "M1,M1,1", "M2,M2,1"],
+        "routes": ["route_id,route_short_name,route_type", "M1,M1,1", "M2,M2,1", "M3,M3,1"],
         "calendar_dates": ["service_id,date,exception_type", "day,20260304,1"],
         "trips": ["route_id,service_id,trip_id,direction_id"]
         + [f"{route},day,{route}-{way},{way}" for route, way in trips],
         "stops": ["stop_id,stop_name,stop_lat,stop_lon"]
-        + [f"{stop},{stop},48.8{i},2.3" for i, stop in enumerate(STOPS)],
+        + [f"{stop[:3]},{stop},48.8{i},2.3" for i, stop in enumerate(STOPS)],
         "stop_times": ["trip_id,arrival_time,departure_time,stop_id,stop_sequence", *calls],
         "frequencies": ["trip_id,start_time,end_time,headway_secs"]
         + [f"{route}-{way},6:0{5 * (route == 'M2')}:00,10:00:00,600" for route, way in trips],
@@ -63,14 +64,17 @@ def write_synthetic_line():
             feed.writestr(f"{name}.txt", "\n".join(lines))
     rng, rows = np.random.default_rng(0), ["card,entry station,exit station,entry time"]
     for card, minute in enumerate(rng.normal(480, 35, 3000).astype(int)):
-        origin, destination = rng.choice(STOPS, 2, replace=False)
+        origin, destination = rng.choice([stop[:3] for stop in STOPS], 2, replace=False)
         rows.append(f"{card},{origin},{destination},2026-03-04 {minute // 60:02}:{minute % 60:02}")
     Path("trips.csv").write_text("\n".join(rows))
 
 
 def test_the_guide_goes_from_an_operators_files_to_a_better_feed(cli):
     write_synthetic_line()
-    run_commands(cli, "docs/guide.md")
+    assert len(run_commands(cli, "docs/guide.md")) == 4
+    trips = pd.read_csv("trips.csv").iloc[:, 1:3]
+    elsewhere = trips.isin(["Zoo", "Mar"]).all(axis=1).sum()
+    assert pd.read_csv("line/demand.csv").passengers.sum() == len(trips) - elsewhere
     summary = ttopt.read_run("better").summary
     assert summary["cost"] < summary["baseline_cost"]
     assert len(summary["branches"]) == 3
@@ -78,6 +82,7 @@ def test_the_guide_goes_from_an_operators_files_to_a_better_feed(cli):
     assert {(trip.route, "Airport" in trip.stations) for trip in new} == {
         ("M1", False),
         ("M2", True),
+        ("M3", False),
     }
 
 

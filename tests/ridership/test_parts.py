@@ -1,3 +1,6 @@
+from dataclasses import replace
+from itertools import permutations
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +9,7 @@ from hypothesis import strategies as st
 from ttopt.model.line import Line
 from ttopt.ridership.fitting import Counts, fit
 from ttopt.ridership.names import BLANK, UNKNOWN, Names
-from ttopt.ridership.network import NO_LEG, legs_on, rides_s
+from ttopt.ridership.network import NO_LEG, Network, legs_on, patterns_of, rides_s
 from ttopt.ridership.pairing import LONGEST_TRIP_S, pair_taps
 from ttopt.ridership.spans import OPEN, parse_span
 
@@ -16,10 +19,16 @@ def line(stations, run_s=100):
     return Line(tuple(stations), dwells_s, dwells_s, runs_s, runs_s)
 
 
-def leg(legs, trip):
-    cell = tuple(map(legs.stations.index, trip))
-    ends = legs.board[cell], legs.alight[cell]
-    return None if ends[0] == NO_LEG else "".join(legs.stations[end] for end in ends)
+def legs(trips, own, *others):
+    """For each trip, its legs on the first line."""
+    lines = own, *others
+    names = Names([*dict.fromkeys(x for each in lines for x in each.stations)], {}, None, 4)
+    patterns = [x for each in others for x in patterns_of(each, each.stations, ())]
+    patterns += patterns_of(own, own.stations, set(permutations(own.stations, 2)))
+    found = legs_on(Network(own, names, patterns, {}, None, []), np.arange(len(names.stations)))
+    ends = np.stack([found.board, found.alight], axis=-1)[::-1]
+    rides = (ends[:, names.place[a], names.place[b]] for a, b in trips.split())
+    return ["".join(own.stations[x] for x in each.ravel() if x != NO_LEG) for each in rides]
 
 
 def test_rides_follow_each_directions_own_times():
@@ -28,17 +37,21 @@ def test_rides_follow_each_directions_own_times():
 
 
 def test_a_trip_may_change_before_and_after_its_leg():
-    legs = legs_on(line("ABCD"), [line("PB"), line("QC"), line("RP")])
-    assert [leg(legs, trip) for trip in ("RQ", "QA", "RB", "AD")] == ["BC", "CA", None, "AD"]
+    lines = map(line, ("ABCD", "PB", "QC", "RP"))
+    assert legs("RQ QA RB AD", *lines) == ["BC", "CA", "", "AD"]
 
 
 def test_a_quicker_way_round_the_line_is_taken_except_by_its_own_riders():
-    legs = legs_on(line("ABCD", 900), [line("PADQ")])
-    assert [leg(legs, trip) for trip in ("PQ", "PC", "AD")] == [None, "DC", "AD"]
+    assert legs("PQ PC AD", line("ABCD", 900), line("PADQ")) == ["", "DC", "AD"]
 
 
-def test_on_shared_track_riders_stay_on_the_line_as_long_as_they_can():
-    assert leg(legs_on(line("ABCD"), [line("BCP")]), "AP") == "AC"
+def test_of_equally_quick_ways_riders_take_the_longest_on_the_line():
+    assert legs("AP", line("ABCD"), line("BCP")) == ["AC"]
+
+
+def test_a_trip_that_leaves_the_line_and_comes_back_has_two_legs():
+    own = replace(line("ABCD"), run_up_s=(100, 5000, 100))
+    assert legs("AP", own, line("BQC"), line("DP")) == ["ABCD"]
 
 
 @given(st.data())

@@ -9,8 +9,9 @@ import pytest
 
 from ttopt.tables.times import parse_clock
 
-FOLDER = Path(__file__).with_name("published")
-BOOK = tomllib.loads((FOLDER / "cases.toml").read_text(encoding="utf-8"))
+FOLDERS = [Path(__file__).with_name(name) for name in ("published", "pairs")]
+BOOKS = {x: tomllib.loads((x / "cases.toml").read_text(encoding="utf-8")) for x in FOLDERS}
+CASES = [pytest.param(x, case, id=case["name"]) for x in BOOKS for case in BOOKS[x]["case"]]
 
 
 def passengers(table, want):
@@ -22,15 +23,19 @@ def passengers(table, want):
     return (table.passengers * inside_s / (end_s - start_s)).sum()
 
 
-@pytest.mark.parametrize("case", BOOK["case"], ids=lambda case: case["name"])
-def test_a_published_layout_is_read_right_or_questioned(cli, case):
-    shutil.copytree(FOLDER, ".", dirs_exist_ok=True)
-    Path("problem.toml").write_text(BOOK["problem"])
+@pytest.mark.parametrize(("folder", "case"), CASES)
+def test_a_published_layout_is_read_right_or_questioned(cli, folder, case):
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    Path("problem.toml").write_text(BOOKS[folder]["problem"])
+    for command in case.get("before", ()):
+        assert cli(*shlex.split(command)).status == 0
     arguments = shlex.split(case["args"])
     if arguments[0] == "import":
         arguments += ["--stations=stations.csv", "--out=out.csv"]
     result = cli(*arguments)
-    said = re.sub(r"[\w-]+\.csv|its columns are .*", "", result.err.lower())
+    said = re.sub(
+        r"[\w-]+\.csv|its columns are .*", "", " ".join((result.err + result.out).split()).lower()
+    )
     if result.status:
         assert result.status == 2
         assert any(word in said for word in case.get("stops", ())), said

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ttopt
+
 COUNTS = "origin,destination,hour,passengers\n"
 TRIPS = "card,origin,destination,entry_time\n"
 TAPS = "card,station,time,tap\n"
@@ -120,8 +122,21 @@ def test_times_rounded_to_the_hour_fill_the_hour(demand):
     assert rows == {("A", "B", "07:00", "08:00"): 50, ("A", "B", "08:00", "09:00"): 50}
 
 
-def test_exit_times_are_pointed_out(demand):
-    assert 'time_is = "exit"' in demand("origin,destination,exit_time\nA,B,7:01\n").out
+def test_exit_times_reach_the_problem(demand, configs):
+    tiny = configs / "tiny/problem.toml"
+    first, *_, last = ttopt.load(tiny).line.stations
+    text = f"origin,destination,exit_time\n{first},{last},7:01\n"
+    assert "exit times" in demand(text, "--stations", tiny.with_name("stations.csv")).out
+    table = {"demand.file": [str(Path("out.csv").absolute())]}
+    for told, taken in (None, "exit"), ("entry", "entry"):
+        with pytest.warns(UserWarning, match="out.csv has exit times"):
+            assert ttopt.load(tiny, table | {"demand.time_is": told}).time_is == taken
+    table["demand.file"].append(str(tiny.with_name("demand.csv")))
+    with pytest.raises(ttopt.InputError, match="demand.csv does not say so"):
+        ttopt.load(tiny, table)
+
+
+def test_times_of_no_known_kind_are_pointed_out(demand):
     assert "--time-is exit" in demand(COUNTS + "A,B,7,1\n").err
     assert demand(COUNTS + "A,B,7,1\n", "--time-is=exit", "--json").json()["time_is"] == "exit"
 
@@ -279,10 +294,9 @@ def test_coded_taps_need_their_meaning(demand):
         (f"{CARD},A,?,in\n{CARD},A,7:01,in\n{CARD},B,7:09,out\n", ["--column=card=1"]),
     ],
 )
-@pytest.mark.parametrize("style", [[], ["--json"]])
-def test_card_numbers_reach_no_output(demand, text, flags, style):
-    result = demand(text, *flags, *style)
-    written = Path("out.csv").read_text() if result.status == 0 else ""
+def test_card_numbers_reach_no_output(demand, text, flags):
+    result = demand(text, *flags, "--json")  # which has all that is printed otherwise
+    written = "".join(path.read_text() for path in Path().glob("out*"))
     assert result.status in (0, 2)
     assert CARD[:6] not in result.out + result.err + written
 

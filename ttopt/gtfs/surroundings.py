@@ -163,7 +163,7 @@ def _fill(
 def _covering(
     hops: Mapping[_Kind, list[Link]], links: set[Link], routes: Collection[str]
 ) -> set[str]:
-    """The line's own routes: these, and then those that run over most of the links that are left."""
+    """The line's own routes: these, and those that run over most of the links that are left."""
     runs: dict[str, set[Link]] = defaultdict(set)
     for (route_id, _), own in hops.items():
         runs[route_id].update(own)

@@ -24,10 +24,11 @@ from ttopt.gtfs.stops import SAME_NAME_M, metres_between, station_names, with_pl
 from ttopt.gtfs.trip import Trip
 
 WALK_M = 400  # riders may change between stations this near
-WALK_S = 120  # and a second a metre, where the feed gives no time
+WALK_S, WALK_S_A_METRE = 120, 1.5  # where the feed gives no time; metres as the crow flies
 UNLISTED_S = 600  # on top, if the feed lists its interchanges and this is none
+_TWIN_COLUMNS = "stop_name", "stop_code"  # near stations that agree in these are one
 _NO_TRANSFER, _IN_SEAT = "3", ("4", "5")
-_WALK_DEGREES = 0.004  # of latitude: a little more than WALK_M
+_NEAR_DEGREES = 0.01  # of latitude: stations further apart are not compared
 
 
 @dataclass
@@ -86,7 +87,8 @@ def read_system(
             called = route.get("route_short_name") or route.get("route_long_name", "")
             for stop_id in stop_ids:
                 stations[labels[stop_id]].routes |= {route_id, called, *re.split(r"[ _-]", called)}
-        places = {labels[key]: stops[key] for key in labels}
+        heads = {labels[key]: stops[stops[key].get("parent_station", key)] for key in labels}
+        places = {labels[key]: stops[key] | heads[labels[key]] for key in labels}
         walks_s = _walks_s(feed, stations, places, {trip.stations for trip in trips})
     known = {key for station in stations.values() for key in station.ids | station.codes}
     every = {*stops, *(stop.get("stop_code", "") for stop in stops.values())}
@@ -94,7 +96,7 @@ def read_system(
 
 
 def stations_of(stops: Mapping[str, Record], labels: Mapping[str, str]) -> dict[str, Station]:
-    """The stations of the stops that have `labels`, with their parents and those's other stops."""
+    """The stations of the stops that have `labels`, with all that belongs to their parents."""
     stations = {label: Station(hubs={label}) for label in labels.values()}
     heads = {stops[key].get("parent_station", key): label for key, label in labels.items()}
     codes = {stops[key].get("stop_code") for key in labels}  # a platform's come before a parent's
@@ -136,12 +138,13 @@ def _walks_s(
     by_train = {link for pattern in patterns for link in pairwise(pattern)}
     north = {label: float(place.get("stop_lat", "nan")) for label, place in places.items()}
     for one, other in combinations(places, 2):
-        if abs(north[one] - north[other]) < _WALK_DEGREES:
+        if abs(north[one] - north[other]) < _NEAR_DEGREES:
             metres, ways = metres_between(places[one], places[other]), {(one, other), (other, one)}
-            if metres <= WALK_M and not ways & by_train:
-                for link in ways - listed.keys():
-                    walks_s[link] = listed.get(link[::-1], WALK_S + metres + unlisted_s)
-                if metres <= SAME_NAME_M and not unlisted_s:
+            twins = all(places[one].get(x) == places[other].get(x, "") for x in _TWIN_COLUMNS)
+            if (metres <= WALK_M or twins) and not ways & by_train:
+                walk_s = WALK_S + WALK_S_A_METRE * metres + unlisted_s
+                walks_s |= {link: listed.get(link[::-1], walk_s) for link in ways - listed.keys()}
+                if twins or (metres <= SAME_NAME_M and not unlisted_s):
                     hubs += ways - listed.keys()
     for one, other in hubs:  # a hub is named by each of its stations and by their neighbours
         stations[one].hubs.add(other)

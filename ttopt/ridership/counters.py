@@ -8,7 +8,6 @@ from ttopt.model.demand import Demand
 from ttopt.ridership.columns import ENDS
 from ttopt.ridership.fitting import Counts
 from ttopt.ridership.ledger import warn
-from ttopt.ridership.names import Names
 from ttopt.ridership.records import Records
 from ttopt.ridership.spans import FINEST_COUNT_S, HOUR_S
 from ttopt.ridership.when import OTHER_DAY
@@ -18,7 +17,7 @@ _GATE_RATE = 1.0  # riders a second: no single gate lets more through
 _MOST_FAULTS = 0.25  # of the readings; beyond this the counters are misunderstood
 
 
-def between_readings(records: Records, names: Names) -> None:
+def between_readings(records: Records) -> None:
     """Each reading stands for the riders from it until the same counter's next one."""
     arrays, ledger = records.arrays, records.ledger
     counter, reading = arrays.pop("counter"), arrays.pop("reading")
@@ -56,7 +55,7 @@ def between_readings(records: Records, names: Names) -> None:
     ledger.drop("a counter's last reading", ~np.isin(every, first[end_s > start_s]))
     for tally in ledger.dropped.values():
         tally.passengers = None
-    found = np.array(names.find(list(records.names))) >= 0
+    found = np.array(records.names.find(list(records.texts))) >= 0
     known = np.all([found[arrays[role]] for role in ENDS if role in arrays], axis=0)
     steps = ledger.kept[first] & known[first]
     at_fault = {fault: last[marked & steps] for fault, marked in faults.items()}

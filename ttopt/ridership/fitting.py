@@ -19,18 +19,21 @@ class Counts:
     end_s: Ints
 
 
-def share_out(entries: Counts, attraction: Floats, possible: Bools) -> Floats:
-    """Trips [origin, destination, interval]: entries go where it is `possible` by `attraction`.
+def share_out(entries: Counts, attraction: Floats, possible: Bools | bool = True) -> Floats:
+    """Trips [origin, destination, interval]: entries go elsewhere, if `possible`, by `attraction`.
 
     Where no such station has any attraction, they are all alike.
     """
-    weight = possible * attraction
-    weight = np.where(weight.any(1, keepdims=True), weight, possible)
+    elsewhere = possible * (1 - np.eye(len(attraction)))
+    weight = elsewhere * attraction
+    weight = np.where(weight.any(1, keepdims=True), weight, elsewhere)
     share: Floats = weight / weight.sum(1, keepdims=True).clip(min=1e-200)
     return share[:, :, None] * entries.passengers[:, None, :]
 
 
-def fit(entries: Counts, exits: Counts, ride_s: Floats, possible: Bools) -> tuple[Floats, float]:
+def fit(
+    entries: Counts, exits: Counts, ride_s: Floats, possible: Bools | bool = True
+) -> tuple[Floats, float]:
     """Trips [origin, destination, interval] by iterative proportional fitting, and their misfit.
 
     The trips always add up to the entries. Those of one interval leave in the interval that holds

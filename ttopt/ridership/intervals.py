@@ -1,6 +1,7 @@
 """From rows with times to a demand table's intervals."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -26,13 +27,14 @@ from ttopt.tables import read_table
 
 DEFAULT_INTERVAL_S = 900
 _MANY_ROWS = 100  # so many moments do not lie on a grid by chance
-_DECIMALS = 6
+DECIMALS = 6
+_ROWS_AT_ONCE = 1_000_000
 _GAP_MIN, _BUSY = 30, 100
 
 
-def timed_rows(records: Records, ends: list[np.ndarray], reading: Reading) -> Demand:
+def timed_rows(records: Records, ends: list[np.ndarray]) -> Demand:
     """The kept rows with their intervals. Moments keep an OPEN end, and counts have one station."""
-    ledger, kept = records.ledger, records.ledger.kept
+    ledger, kept, reading = records.ledger, records.ledger.kept, records.reading
     origin, destination, passengers = ends[0][kept], ends[-1][kept], ledger.passengers[kept]
     start_s, end_s = (records.arrays.pop(key)[kept] for key in ("start_s", "end_s"))
     profile = records.side != "exits" and _profile(ledger.name, records.when.timed, reading)
@@ -74,7 +76,7 @@ def _length_s(records: Records, start_s: Ints, end_s: Ints, interval_s: int | No
 
 def _profile(name: str, timed: bool, reading: Reading) -> tuple[Ints, Ints, Floats] | None:
     """The start, end and share of each interval, for a file that is not `timed`."""
-    period, path = reading.whole_period, reading.profile
+    period, path = reading.spans_s.get(""), reading.profile
     if timed:
         if period or path:
             flag = "--profile" if path else "the --period that has no name"
@@ -120,24 +122,23 @@ def moved(rows: Demand, shift_s: Ints | int, interval_s: int | None) -> tuple[In
 
 def cut_to_legs(trips: Demand, legs: Legs, shifts_s: Ints, interval_s: int | None) -> Demand:
     """A row for each interval and pair of the line's stations that has riders, in order of time."""
-    parts = []
-    for board, alight, shift_s in zip(legs.board, legs.alight, shifts_s, strict=True):
-        rides = (board != NO_LEG)[trips.origin, trips.destination]
-        rows = trips if rides.all() else Demand(*(x[rides] for x in [*vars(trips).values()][:5]))
-        pair = rows.origin, rows.destination
-        ends = (x.astype(np.int16)[pair] for x in (board, alight))
-        parts.append(_added_up(*moved(rows, shift_s[pair], interval_s), *ends, rows.passengers))
-    start_s, end_s, origin, destination, passengers = _added_up(
-        *map(np.hstack, zip(*parts, strict=True))
-    )
-    return Demand(origin, destination, start_s, end_s, passengers)
+    parts, columns = [], [*vars(trips).values()][:5]
+    for leg, row in product(range(len(shifts_s)), range(0, len(trips.origin), _ROWS_AT_ONCE)):
+        some = [values[row : row + _ROWS_AT_ONCE] for values in columns]
+        rides = legs.board[leg, some[0], some[1]] != NO_LEG
+        rows = Demand(*(values[rides] for values in some))
+        pair = leg, rows.origin, rows.destination
+        times_s = moved(rows, shifts_s[pair], interval_s)
+        parts.append(_added_up(*times_s, legs.board[pair], legs.alight[pair], rows.passengers))
+    start_s, end_s, first, last, riders = _added_up(*map(np.hstack, zip(*parts, strict=True)))
+    return Demand(first, last, start_s, end_s, riders)
 
 
 def _added_up(*columns: np.ndarray) -> list[np.ndarray]:
     """The last column, added up over the rows that agree in all the others."""
     shape = [int(values.max(initial=0)) + 1 for values in columns[:-1]]
     index, keys = pd.factorize(np.ravel_multi_index(columns[:-1], shape), True, size_hint=2**16)
-    sums = np.bincount(index, columns[-1]).round(_DECIMALS)
+    sums = np.bincount(index, columns[-1]).round(DECIMALS)
     return [*np.unravel_index(keys[sums > 0], shape), sums[sums > 0]]
 
 

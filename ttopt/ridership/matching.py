@@ -1,21 +1,40 @@
 """From a file's names to the network's stations, and what is said of those that fit none or two."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from difflib import get_close_matches
+from pathlib import Path
 
 import numpy as np
 
 from ttopt.errors import InputError
+from ttopt.gtfs.trip import counted
 from ttopt.model.arrays import Ints
 from ttopt.ridership.columns import ENDS
+from ttopt.ridership.counters import between_readings
 from ttopt.ridership.ledger import Guesses, UnmatchedError, warn
 from ttopt.ridership.names import BLANK, HIDDEN, HOW_TO_ALIAS, UNKNOWN, Names, stem
 from ttopt.ridership.network import Network
-from ttopt.ridership.records import Records
+from ttopt.ridership.pairing import into_trips
+from ttopt.ridership.reading import Reading
+from ttopt.ridership.records import Records, read_records
 from ttopt.tables import limits
 
 MAX_STATIONS = 2_000  # that one file names
 _LISTED, _GUESSED = 5, 1_000
+
+
+def read_day(path: Path, side: str, network: Network, reading: Reading) -> Records:
+    """One day's counts or trips, ready to be matched."""
+    records = read_records(path, side, network.names, reading)
+    if reading.counters:
+        between_readings(records)
+    if records.taps:
+        date = into_trips(records)
+    else:
+        date = records.when.choose(records.arrays.pop("day"), records.ledger, records.ledger.kept)
+    riders = records.ledger.passengers.sum(where=records.ledger.kept)
+    records.facts |= {"date": date, "day_passengers": float(riders)}
+    return records
 
 
 def match_stations(records: Records, network: Network) -> tuple[Ints, list[np.ndarray], Guesses]:
@@ -24,12 +43,11 @@ def match_stations(records: Records, network: Network) -> tuple[Ints, list[np.nd
     Returns the line's stations and the others that the file names; for each end of a row, an index
     into those; and an alias table, if names are left.
     """
-    ledger, names, texts, side = records.ledger, network.names, list(records.names), records.side
+    ledger, names, texts, side = records.ledger, network.names, list(records.texts), records.side
+    show = records.columns.show
     columns = [records.arrays[role] for role in ENDS if role in records.arrays]
-    uses = [ledger.kept & (x is columns[0] or x != columns[0]) for x in columns]
-    rows = sum(
-        np.bincount(x[used], None, len(texts)) for x, used in zip(columns, uses, strict=True)
-    )
+    rows = np.bincount(columns[0][ledger.kept], minlength=len(texts))
+    rows += np.bincount(columns[-1][ledger.kept & (columns[-1] != columns[0])], None, len(texts))
     seen = np.argsort(-rows, kind="stable")[: np.count_nonzero(rows)].tolist()
     places = _settled(ledger.name, texts, seen, network)
     found = {texts[i]: names.stations[places[i]] for i in seen if places[i] >= 0}
@@ -40,13 +58,11 @@ def match_stations(records: Records, network: Network) -> tuple[Ints, list[np.nd
     for i in [i for rank, i in enumerate(unknown) if rank < _LISTED or near.get(texts[i])]:
         first = ledger.rows[np.any([ledger.kept & (x == i) for x in columns], axis=0).argmax()]
         size = int(rows[i] // max(ledger.per_unit, 1))
-        listed += f"\n  row {first}: {records.columns.show(texts[i])}, in {size:,} {ledger.unit}"
-        listed += (
-            "s" * (size > 1) + "." + "".join(f' Did you mean "{x}"?' for x in near[texts[i]][:1])
-        )
+        hint = "".join(f' Did you mean "{name}"?' for name in near[texts[i]][:1])
+        listed += f"\n  row {first}: {show(texts[i])}, in {counted(size, ledger.unit)}.{hint}"
     if rest := len(unknown) - listed.count("\n"):
         listed += f"\n  and {rest:,} more."
-    guesses = _table({x: near[x] for x in near if records.columns.show(x) != HIDDEN}, names)
+    guesses = _table({x: near[x] for x in near if show(x) != HIDDEN}, names)
 
     stations = np.union1d(np.arange(names.own), places[seen].clip(min=0))
     fix = "Choose the rows of one network with --where."
@@ -84,9 +100,7 @@ def _settled(file: str, texts: list[str], seen: list[int], network: Network) -> 
     if 2 * len(known) > own > max(known) and all(a < own <= b for a, b, *_ in doubts.values()):
         for i in doubts:
             places[i] = doubts[i][0]
-            warn(
-                f'{file} names no station of another line, so "{texts[i]}" is taken as this line\'s.'
-            )
+            warn(f'{file} names no other line\'s station, so "{texts[i]}" is taken as ours.')
     elif doubts:
         called = [f'"{x}"' + " on this line" * (i < own) for i, x in enumerate(names.stations)]
         listed = (f'\n  "{texts[i]}": {" or ".join(called[x] for x in doubts[i])}' for i in doubts)
@@ -101,13 +115,13 @@ def _settled(file: str, texts: list[str], seen: list[int], network: Network) -> 
 def _near(texts: list[str], absent: list[str], names: Names) -> dict[str, list[str]]:
     """For each text, the stations with that id, and those `absent` ones that it is likest to."""
     near = {text: [names.stations[x] for x in set().union(*names.keyed(text))] for text in texts}
-    stems = defaultdict(list)
-    for text in texts:
-        stems[stem(text)].append(text)
+    stems = {text: stem(text) for text in texts}
     for name, key in ((name, stem(name)) for name in absent):
-        parts = [x for x in stems if len(x) > 3 < len(key) and (x in key or key in x)]
-        for best in (get_close_matches(key, stems, n=1, cutoff=0.75) or parts)[:1]:
-            near |= {text: [*near[text], name] for text in stems[best]}
+        likes = get_close_matches(key, set(stems.values()), n=3, cutoff=0.75)
+        likes += [x for x in stems.values() if len(x) > 3 < len(key) and (x in key or key in x)]
+        place = names.place[name]
+        fits = [x for like in likes for x in texts if stems[x] == like and names.may_be(x, place)]
+        near |= {text: [*near[text], name] for text in fits if stems[text] == stems[fits[0]]}
     return near
 
 

@@ -134,14 +134,23 @@ class Names:
         """The stations of that name with most of the routes in its brackets, or with that code."""
         merits: Counter[int] = Counter()
         for names, listed in _QUALIFIED.findall(text):
-            words = {fold(word) for word in (listed, *re.split(r"[\s,;/&+]", listed))} - _NO_ROUTE
             for place in set().union(*map(self.named, (names, *names.split("/")))) - {UNKNOWN}:
-                known = self.details[place]
-                keys = {fold(key) for key in known.routes | known.ids | known.codes}
-                merits[place] = max(merits[place], len(words & keys))
+                merits[place] = max(merits[place], self._calling(listed, place))
         best = {place for place in +merits if merits[place] == max(merits.values())}
         hubs = set().union(*(self.details[place].hubs for place in best))
         return {place for place in +merits if self.details[place].hubs & hubs}
+
+    def may_be(self, text: str, place: int) -> bool:
+        """Whether neither a number in the name nor the routes in brackets rule a station out."""
+        numbers = [re.findall(r"\d+", stem(name)) for name in (text, self.stations[place])]
+        calling = [self._calling(listed, place) for _, listed in _QUALIFIED.findall(text)]
+        routes_differ = self.details[place].routes and calling and not any(calling)
+        return not routes_differ and (numbers[0] == numbers[1] or not all(numbers))
+
+    def _calling(self, listed: str, place: int) -> int:
+        words = {fold(word) for word in (listed, *re.split(r"[\s,;/&+]", listed))} - _NO_ROUTE
+        known = self.details[place]
+        return len(words.intersection(map(fold, known.routes | known.ids | known.codes)))
 
     def _one(self, places: set[int]) -> set[int]:
         """Stations of one interchange are one place: the line's own, if it is among them."""

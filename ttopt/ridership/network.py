@@ -17,6 +17,7 @@ from ttopt.model.line import Line
 from ttopt.ridership.names import Names
 
 BOARDING_S = 300  # assumed, to walk to a line's platform and wait for its train
+_RARE_S = 900  # any more of a mean wait, as for a night's trains, counts against that way
 NO_LEG = -1
 
 
@@ -115,7 +116,7 @@ def _graph(network: Network) -> tuple[Ints, Floats]:
     place, at = network.names.place, list(range(len(network.names.stations)))
     edges = [(place[a], place[b], s, s, False) for (a, b), s in network.walks_s.items()]
     for pattern in network.patterns:
-        boarding_s = max(BOARDING_S, pattern.wait_s)  # so that few go by a rare train
+        boarding_s = BOARDING_S + max(pattern.wait_s - _RARE_S, 0)
         runs = zip(pairwise(pattern.stations), *pattern[1:4], strict=True)
         for number, ((here, there), run_s, dwell_s, ours) in enumerate(runs, 2):
             node = len(at)

@@ -7,16 +7,15 @@ from numpy.typing import NDArray
 
 from ttopt.errors import InputError
 from ttopt.model.arrays import Bools, Ints
-from ttopt.ridership.records import Records
+from ttopt.ridership.records import NOT_A_TAP, Records
 from ttopt.tables.times import DAY_S
 
 LONGEST_TRIP_S = 4 * 3600
-NOT_A_TAP = "neither a tap in nor a tap out"
 
 
-def into_trips(records: Records, tap_in: str | None) -> str | None:
+def into_trips(records: Records) -> str | None:
     """Keep the chosen day's trips, and name the day. A trip belongs to the day of its tap in."""
-    ledger, arrays = records.ledger, records.arrays
+    ledger, arrays, tap_in = records.ledger, records.arrays, records.reading.tap_in
     day, enters = arrays.pop("day"), arrays.pop("enters")
     if not enters.any() and (len(enters) or NOT_A_TAP in ledger.dropped):
         raise InputError(
@@ -30,11 +29,8 @@ def into_trips(records: Records, tap_in: str | None) -> str | None:
     alone[first] = alone[last] = False
     ledger.drop("a tap in with no tap out", alone & enters)
     ledger.drop("a tap out with no tap in", alone)
-    first, last, station = (
-        first[ledger.kept[first]],
-        last[ledger.kept[first]],
-        arrays.pop("station"),
-    )
+    kept, station = ledger.kept[first], arrays.pop("station")
+    first, last = first[kept], last[kept]
     records.arrays = {key: values[first] for key, values in arrays.items()}
     records.arrays |= {"origin": station[first], "destination": station[last]}
     each = np.broadcast_to(1.0, len(first))

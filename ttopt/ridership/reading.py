@@ -4,12 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ttopt.errors import InputError
 from ttopt.ridership.names import fold
 from ttopt.ridership.spans import OPEN, parse_span
-from ttopt.tables import ReadOptions
+from ttopt.tables import ReadOptions, clean_text
+
+
+class Condition(NamedTuple):
+    column: str
+    value: str
+    negated: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,17 +39,22 @@ class Reading:
     options: ReadOptions = field(default_factory=ReadOptions)
 
     @cached_property
-    def named_periods(self) -> dict[str, tuple[int, int]]:
-        """Starts and ends in seconds, by folded name."""
-        return {name: span for name, span in self._periods.items() if name}
-
-    @property
-    def whole_period(self) -> tuple[int, int] | None:
-        """The hours of counts that have no times."""
-        return self._periods.get("")
+    def conditions(self) -> list[Condition]:
+        parts = [text.partition("=") for text in self.where]
+        for text in ("".join(x) for x in parts if not (x[1] and x[0].strip(" !"))):
+            raise InputError(f'--where "{text}" is not of the form COLUMN=VALUE or COLUMN!=VALUE.')
+        return [
+            Condition(clean_text(column.removesuffix("!")), clean_text(value), column.endswith("!"))
+            for column, _, value in parts
+        ]
 
     @cached_property
-    def _periods(self) -> dict[str, tuple[int, int]]:
+    def named_periods(self) -> dict[str, tuple[int, int]]:
+        return {name: span for name, span in self.spans_s.items() if name}
+
+    @cached_property
+    def spans_s(self) -> dict[str, tuple[int, int]]:
+        """The periods by folded name. The one with no name is for counts that have no times."""
         periods: dict[str, tuple[int, int]] = {}
         for text in self.periods:
             name, _, times = text.rpartition("=")

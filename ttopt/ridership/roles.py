@@ -19,18 +19,14 @@ _WHEN = ("date", "time", "hour", "minute", "end")
 _TRIP_ROLES = ("origin", "destination", "passengers", *_WHEN, "total", "card", "station", "tap")
 _GATE_ROLES = ("station", "entries", "exits", *_WHEN, "total", "tap", "direction")
 OTHER_SIDE = {"entries": "exits", "exits": "entries"}
-
-
-def roles_of(side: str) -> tuple[str, ...]:
-    """`side` is what is counted: `passengers` between stations, or `entries` or `exits`."""
-    return _TRIP_ROLES if side == "passengers" else _GATE_ROLES
+ROLES = {"passengers": _TRIP_ROLES, "entries": _GATE_ROLES, "exits": _GATE_ROLES}  # by `side`
 
 
 def find_roles(table: Table, side: str, names: Names, reading: Reading) -> tuple[Columns, Layout]:
     shared = shared_words(table, reading.columns)
-    elsewhere = {OTHER_SIDE.get(side), *shared.keys() & roles_of(side)}
+    elsewhere = {OTHER_SIDE.get(side), *shared.keys() & ROLES[side]}
     given = {role: header for role, header in reading.columns.items() if role not in elsewhere}
-    columns = Columns(table, given, roles_of(side))
+    columns = Columns(table, given, ROLES[side])
     columns.aside.update(columns.named(words.MADE_ON))
     wide = find_wide(columns, side, shared, names, reading)
     if wide is None and side in shared:
@@ -48,9 +44,8 @@ def find_roles(table: Table, side: str, names: Names, reading: Reading) -> tuple
         _trip_roles(columns, wide, names)
     else:
         _gate_roles(columns, wide, side, names)
-    layout = wide or Layout([columns[side]] if side in columns else [])
-    if wide is None and side in OTHER_SIDE:
-        layout = Layout(layout.places, paired=_set_other_side_aside(columns, side, reading))
+    paired = not wide and side in OTHER_SIDE and _set_other_side_aside(columns, side, reading)
+    layout = wide or Layout(columns.places_of(side), paired=paired)
     if layout.across == "time":
         columns.by_header("date")
         columns.by_cells("date", columns.holds_days)
@@ -103,13 +98,11 @@ def _trip_roles(columns: Columns, wide: Layout | None, names: Names) -> None:
         columns.require("tap", why="For counts at the gates, use ttopt import counts instead. ")
         columns.by_cells("station", known)
         if "passengers" in columns:
-            raise InputError(
-                "A tap is one card's, so it has no count. Leave out --column passengers."
-            )
+            raise InputError("A tap has no count. Leave out --column passengers.")
 
 
 def _finish_trip_roles(columns: Columns, layout: Layout, reading: Reading) -> None:
-    spread = reading.whole_period or reading.profile
+    spread = "" in reading.spans_s or reading.profile
     if "hour" not in columns and layout.across != "time" and ("tap" in columns or not spread):
         why = (
             "Times are H:MM; for whole hours use --column hour=HEADER. For a day's totals, add "
@@ -174,10 +167,8 @@ def _tap_role(columns: Columns, tap_in: str | None) -> None:
 
 def _time_roles(columns: Columns, layout: Layout, reading: Reading) -> None:
     """Find the columns of the date and the time, as far as there are any."""
-    if reading.named_periods and "hour" not in columns:
-        columns.by_cells(
-            "time", lambda i: columns.share(i, lambda x: fold(x) in reading.named_periods)
-        )
+    if (periods := reading.named_periods) and "hour" not in columns:
+        columns.by_cells("time", lambda i: columns.share(i, lambda x: fold(x) in periods))
         columns.require("time", why="No column or header holds the names that --period gives. ")
     # The time of entry, or of nothing in particular, comes before an hour; that of exit after.
     preferred = columns.named("|".join(HEADERS["time"][:2]))
@@ -191,24 +182,20 @@ def _time_roles(columns: Columns, layout: Layout, reading: Reading) -> None:
         columns.by_header("time", columns.holds_times)
         columns.by_cells("time", columns.holds_times)
         columns.by_header("time", columns.holds_odd_times)
-    if not {"time", "hour"} & set(columns.places) and not (reading.whole_period or reading.profile):
+    if not (columns.places_of("time", "hour") or "" in reading.spans_s or reading.profile):
         for place in [i for i in columns.named(words.PERIOD) if columns.is_open("time")][-1:]:
-            periods = ", ".join(map(columns.show, columns.sample.labels(place)[1][:20]))
+            listed = ", ".join(map(columns.show, columns.sample.labels(place)[1][:20]))
             raise InputError(
                 f"{columns.table.name} names its periods in column {columns.quoted([place])}: "
-                f"{periods}. Give the times of each with --period NAME=H:MM-H:MM."
+                f"{listed}. Give the times of each with --period NAME=H:MM-H:MM."
             )
     if "time" in columns and columns.time_kind(columns["time"]) == "stamp":
         columns.places.pop("date", None)
     elif layout.across != "date":
         columns.by_header("date", lambda i: columns.share(i, bool) > 0)
         columns.by_cells("date", columns.holds_days)
-    if "time" in columns and layout.places and "card" not in columns and not reading.counters:
-        _end_role(columns)
-
-
-def _end_role(columns: Columns) -> None:
-    """Find where the intervals of a table of counts end, if it says."""
+    if "time" not in columns or not layout.places or "card" in columns or reading.counters:
+        return  # only the intervals of counts have ends
     if re.fullmatch(HEADERS["end"][0], header_key(columns.header("time"))):
         raise InputError(
             f'{columns.table.name} gives only where its intervals end, in "{columns.header("time")}'

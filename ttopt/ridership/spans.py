@@ -74,9 +74,7 @@ def spacing_s(starts_s: Ints) -> int:
 def require_length_s(name: str, step_s: int) -> int:
     """Counts that start this far apart last as long, unless intervals may be missing between."""
     if not 0 < step_s <= HOUR_S:
-        raise InputError(
-            f"{name} does not show how long its intervals are. Add --interval MINUTES."
-        )
+        raise InputError(f"{name} does not show its intervals' length. Add --interval MINUTES.")
     return step_s
 
 

@@ -9,15 +9,14 @@ import numpy as np
 from ttopt.errors import InputError
 from ttopt.problems.demand import TimeIs
 from ttopt.ridership.columns import Columns
+from ttopt.ridership.doubts import doubt_splits
 from ttopt.ridership.intervals import cut_to_legs, timed_rows, warn_of_gaps
 from ttopt.ridership.ledger import Imported, UnmatchedError, warn
 from ttopt.ridership.lines import STOP_S, read_network
-from ttopt.ridership.matching import match_stations
+from ttopt.ridership.matching import match_stations, read_day
 from ttopt.ridership.names import HOW_TO_ALIAS
 from ttopt.ridership.network import NO_LEG, legs_on
-from ttopt.ridership.reader import read_day
 from ttopt.ridership.reading import Reading
-from ttopt.ridership.splits import doubt_splits
 from ttopt.ridership.words import HEADERS
 from ttopt.tables import header_key
 
@@ -30,7 +29,7 @@ def import_demand(
     Unless `gate_times` is set, a leg's time is moved by what its trip spends on other lines.
     """
     network = read_network(stations, reading)
-    records = read_day(path, "passengers", network.names, reading)
+    records = read_day(path, "passengers", network, reading)
     ledger, own = records.ledger, network.names.own
     stated = _time_is(records.columns, time_is) or (None if records.when.timed else "entry")
     named, ends, guesses = match_stations(records, network)
@@ -44,19 +43,14 @@ def import_demand(
             f"{ledger.name} has no trip on this line.{ledger.reasons()} Check the columns "
             f"({used}), which --column ROLE=HEADER changes. If the stations have other names "
             f"there, {HOW_TO_ALIAS}. For a feed's ids, add --network FEED.",
-            guesses
-            if any(note.startswith(("a guess", "perhaps")) for _, note in guesses.values())
-            else {},
+            guesses if any(note not in ("", "unknown") for _, note in guesses.values()) else {},
         )
-    if records.comparable:
-        doubt_splits(records, reading)
-    trips = timed_rows(records, ends, reading)
+    doubt_splits(records)
+    trips = timed_rows(records, ends)
     warn_of_gaps(ledger.name, trips)
     shifts_s = (-legs.after_s if stated == "exit" else legs.before_s) * (not gate_times)
     demand = cut_to_legs(trips, legs, shifts_s, reading.interval_s)
-    transfers = float(
-        trips.passengers.sum(where=(trips.origin >= own) | (trips.destination >= own))
-    )
+    transfers = float(ledger.passengers.sum(where=ledger.kept & (np.maximum(*ends) >= own)))
 
     if stated is None:
         warn(

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ttopt.errors import InputError
+from ttopt.gtfs.calendar import parse_date
+from ttopt.gtfs.trip import counted
 from ttopt.model.arrays import Bools, Ints
 from ttopt.ridership.columns import Columns
 from ttopt.ridership.layout import Layout
@@ -41,7 +43,7 @@ class When:
             role: role in columns and columns.holds_odd_times(columns[role])
             for role in ("time", "hour", "end")
         }
-        self.seen: set[int] = set()
+        self.seen: set[int] = set()  # the file's days, to list them in a message
         self._labels: dict[str, tuple[int, str]] = {}
         self._parts = self._parts_of_hour() if "minute" in columns else (60, 0)
         try:
@@ -49,16 +51,12 @@ class When:
         except ValueError as error:
             raise InputError(f"--day-starts {error}") from None
         if self.day_starts_s > DAY_S // 2:
-            raise InputError(
-                f"--day-starts {options.day_starts} is after noon. Give one like 3:00."
-            )
+            raise InputError(f"--day-starts {options.day_starts} is after noon. Try 3:00.")
         self.wanted = self._wanted()
         for place in columns.named("month|year") if self.day_role and not self.dated else ():
             if len(columns.table.labels(place)[1]) > 1:
-                raise InputError(
-                    f"{self.name} has its dates in several columns. Join them into one, as "
-                    "YYYY-MM-DD."
-                )
+                fix = "Join them into one, as YYYY-MM-DD."
+                raise InputError(f"{self.name} has its dates in several columns. {fix}")
 
     def read(self, table: Table) -> tuple[Ints, Ints, Ints, Bools]:
         """Each count's day, start and end (or OPEN), and whether any of them is unreadable."""
@@ -75,20 +73,16 @@ class When:
             day, bad = self._days(table)
             return day, np.zeros_like(day), np.zeros_like(day), bad
         if self.kind == "stamp":
-            end_s = np.full(len(table), OPEN)
             seconds, bad = self._stamps(table, self.columns["time"], timed=True)
-            day, start_s = np.divmod(seconds, DAY_S)
+            (day, start_s), end_s = np.divmod(seconds, DAY_S), np.full(len(table), OPEN)
         else:
-            day, bad = self._days(table)
-            start_s, end_s, bad_time = self._times(table)
+            (day, bad), (start_s, end_s, bad_time) = self._days(table), self._times(table)
             bad = bad | bad_time
         if "end" in self.columns:
             end_s, bad_end = self._ends(table, day)
-            end_s = close(start_s, end_s)
-            bad = bad | bad_end
+            end_s, bad = close(start_s, end_s), bad | bad_end
         bad = bad | ((end_s != OPEN) & (end_s <= start_s))
-        day, start_s, end_s = self._to_service_day(day, start_s, end_s)
-        return day, start_s, end_s, bad
+        return *self._to_service_day(day, start_s, end_s), bad
 
     def _to_service_day(self, day: Ints, start_s: Ints, end_s: Ints) -> tuple[Ints, Ints, Ints]:
         """Move times before the day's start past 24:00, and calendar dates back with them."""
@@ -97,10 +91,6 @@ class When:
         if self.dated and not re.match("business|service|operating", header):
             day = day - early
         return day, start_s + DAY_S * early, end_s + DAY_S * (early & (end_s != OPEN))
-
-    def note(self, day: Ints) -> None:
-        """Remember these days, to list them in a message."""
-        self.seen.update(pd.unique(day).tolist())
 
     def choose(self, day: np.ndarray, ledger: Ledger, deciding: Bools) -> str | None:
         """Drop the rows of other days, and name the day. The `deciding` rows must have just one."""
@@ -163,11 +153,8 @@ class When:
             bad |= ~np.isin(part - first, np.arange(count))
             start_s = start_s + np.where(bad, 0, part - first).astype(np.int64) * HOUR_S // count
             return start_s, start_s + HOUR_S // count if count < 60 else end_s, bad
-        if (
-            self.kind == "clock"
-            or self._odd["time"]
-            or (self._odd["hour"] and (start_s[~bad] % HOUR_S).any())
-        ):
+        off_the_hour = self._odd["hour"] and (start_s[~bad] % HOUR_S).any()
+        if self.kind == "clock" or self._odd["time"] or off_the_hour:
             return start_s, end_s, bad
         start_s = np.where(start_s == OPEN, np.maximum(end_s - HOUR_S, 0), start_s)
         return start_s, np.where(end_s == OPEN, start_s + HOUR_S, end_s), bad
@@ -181,12 +168,8 @@ class When:
                 named.get(fold(x)) or (None if x.isdecimal() else parse_span(x)) for x in texts
             ]
         else:
-            numbers = [whole_number(text) if self._odd[role] else None for text in texts]
-            clocks = [
-                x if n is None else f"{n // 100}:{n % 100:02d}"
-                for x, n in zip(texts, numbers, strict=True)
-            ]
-            spans = [parse_span(text) for text in clocks]
+            numbers = ((x, whole_number(x) if self._odd[role] else None) for x in texts)
+            spans = [parse_span(x if n is None else f"{n // 100}:{n % 100:02}") for x, n in numbers]
         return np.array([x or (OPEN, OPEN) for x in spans], dtype=np.int64).reshape(-1, 2)[codes].T
 
     def _ends(self, table: Table, day: Ints) -> tuple[Ints, Bools]:
@@ -228,16 +211,9 @@ class When:
         if date is None:
             return None
         if self.day_role is None:
-            raise InputError(
-                f"{self.name} has no dates to choose {date} from. Leave out --date, or add "
-                "--column date=HEADER."
-            )
-        if not self.dated:
-            return self._label(date)
-        try:
-            return (dt.date.fromisoformat(date) - _EPOCH).days
-        except ValueError:
-            raise InputError(f'--date "{date}" is not a date. Write it as YYYY-MM-DD.') from None
+            fix = "Leave out --date, or add --column date=HEADER."
+            raise InputError(f"{self.name} has no dates to choose {date} from. {fix}")
+        return (parse_date(date, "--date") - _EPOCH).days if self.dated else self._label(date)
 
     def _label(self, text: str) -> int:
         key = fold(re.sub(r"[.,]0+$", "", text))
@@ -252,7 +228,5 @@ class When:
         assert self.day_role is not None
         place = self.columns.places.get(self.day_role)
         where = "its header" if place is None else f"column {self.columns.quoted([place])}"
-        names = [self._day_name(day) for day in (days if len(days) < 8 else [days[0], days[-1]])]
-        return f"{len(days):,} {'day' if len(days) == 1 else 'days'} in {where}: " + (
-            ", " if len(days) < 8 else " to "
-        ).join(names)
+        between, named = (", ", days) if len(days) < 8 else (" to ", [days[0], days[-1]])
+        return f"{counted(len(days), 'day')} in {where}: {between.join(map(self._day_name, named))}"

@@ -102,7 +102,7 @@ def _grids(blocks: Iterator[str], separator: str, name: str) -> Iterator[Grid]:
     row, rest = 1, ""
     for block in filter(None, blocks):
         text, rest = rest + block, ""
-        count = text.count("\n")
+        count = int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")))  # quick
         grid = _even_rows(text, separator, row, count) or _ragged_rows(text, separator, row)
         if grid is None:
             grid, rest = _any_rows(text, separator, row, name)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -40,5 +41,10 @@ def _cell(value: object) -> str:
         return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
     if isinstance(value, int | np.integer):
         return str(value)
-    text = guard(str(value))
+    return _text(str(value))
+
+
+@lru_cache(maxsize=4096)  # stations and times repeat
+def _text(value: str) -> str:
+    text = guard(value)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
