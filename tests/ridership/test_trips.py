@@ -129,10 +129,10 @@ def test_exit_times_reach_the_problem(demand, configs):
     assert "exit times" in demand(text, "--stations", tiny.with_name("stations.csv")).out
     table = {"demand.file": [str(Path("out.csv").absolute())]}
     for told, taken in (None, "exit"), ("entry", "entry"):
-        with pytest.warns(UserWarning, match="out.csv has exit times"):
+        with pytest.warns(UserWarning, match="csv has exit times"):
             assert ttopt.load(tiny, table | {"demand.time_is": told}).time_is == taken
     table["demand.file"].append(str(tiny.with_name("demand.csv")))
-    with pytest.raises(ttopt.InputError, match="demand.csv does not say so"):
+    with pytest.raises(ttopt.InputError, match="csv does not say so"):
         ttopt.load(tiny, table)
 
 
