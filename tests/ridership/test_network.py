@@ -144,6 +144,25 @@ def test_a_name_of_two_places_is_asked_about_and_nothing_is_written(city):
         assert leg in legs(city(rows[:1], "--aliases=a.csv", a=f"alias,station\nBirch,{station}"))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "station,linename,7,8\nAsh,1,1,0\nBirch,12,2,0\nDale,1,4,0\nBirch,6,0,8\n",
+        "stop_id,station,7,8\n1,Ash,1,0\n2,Birch,2,0\n4,Dale,4,0\n8,Birch,0,8\n",
+        "stop_id,station,7,8\n4,Ash,1,0\n3,Birch (1),2,0\n2,Dale,4,0\n1,Zoo,0,8\n5,Cedar,0,0\n",
+    ],
+    ids=["routes", "ids", "another numbering"],
+)
+def test_a_column_beside_the_names_settles_them_unless_it_contradicts_them(city, counts, text):
+    rows = counts(text, "--stations", "home/red/stations.csv").rows
+    assert sum(n for key, n in rows.items() if key[0] == "Birch") == pytest.approx(2)
+
+
+def test_hours_in_the_header_are_no_stop_ids(city, counts):
+    text = "Halt,2,3\n001,1,2\n004,3,4\n"
+    assert "--column station" in counts(text, "--stations", "home/red/stations.csv").err
+
+
 def test_in_a_file_of_the_line_alone_a_namesake_is_ours(city):
     result = city([("Ash", "Birch", 1), ("Cedar", "Dale", 2)])
     assert sum(result.rows.values()) == 3 and '"Birch" is taken as ours' in result.err
@@ -225,3 +244,5 @@ def test_boardings_keep_their_direction_whatever_it_is_called(counts, ways):
     )
     found = legs(counts(text, line="station\nA\nB\nC\n"))
     assert (found["B-C 07:00"], found["B-A 07:00"]) == (90, 10)
+    one_way = counts(text, f"--where=direction={ways[0]}", line="station\nA\nB\nC\n")
+    assert all(origin < destination for origin, destination, *_ in one_way.rows)

@@ -1,13 +1,12 @@
 """The counts in a table's cells, and the rows that hold none."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ttopt.errors import InputError
 from ttopt.model.arrays import Bools, Floats
-from ttopt.ridership.columns import ENDS, NOBODY, Columns
+from ttopt.ridership.columns import ENDS, NOBODY, Columns, marked
 from ttopt.ridership.layout import Layout
 from ttopt.ridership.ledger import warn
 from ttopt.ridership.words import has_total, side_of
@@ -118,9 +117,3 @@ class Cells:
     def _nobody(self, table: Table) -> Bools:
         found = [marked(table, place, NOBODY.__contains__) for place in self.layout.places]
         return np.stack(found, axis=1).ravel()
-
-
-def marked(table: Table, place: int, fits: Callable[[str], object]) -> Bools:
-    """Which rows have a cell that fits, in this column."""
-    codes, texts = table.labels(place)
-    return np.array([bool(fits(text)) for text in texts], dtype=np.bool_)[codes]

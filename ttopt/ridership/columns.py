@@ -16,7 +16,7 @@ from ttopt.tables.times import DAY_S
 
 ENDS = ("origin", "destination", "station")
 NOBODY = ("", "-", "\u2013", "\u2014")  # what a cell of counts may hold for 0
-_NUMBER = re.compile(r"[-+]?\d[\d.,' ]*([eE][-+]?\d+)?")
+_is_number = re.compile(r"[-+]?\d[\d.,' ]*([eE][-+]?\d+)?").fullmatch
 _SAMPLE_ROWS = 2_000
 
 Merit = Callable[[int], float]  # of the column at a place: 0 if it cannot be the one
@@ -89,10 +89,20 @@ class Columns:
     def by_header(self, role: str, merit: Merit | None = None, like: str | None = None) -> None:
         """Give a role, if it is still open, to the best column with a header usual for it."""
         for patterns in HEADERS[like or role]:
-            self._choose(role, self.named(patterns), merit or (lambda _: 1))
+            self.by_cells(role, merit or (lambda _: 1), self.named(patterns))
 
-    def by_cells(self, role: str, merit: Merit) -> None:
-        self._choose(role, self.spare(), merit)
+    def by_cells(self, role: str, merit: Merit, among: Sequence[int] | None = None) -> None:
+        """Likewise to the best of all spare columns. Equally good ones that differ are refused."""
+        places = self.spare() if among is None else among
+        merits = {place: merit(place) for place in places if self.is_open(role)}
+        best = [place for place in merits if 0 < merits[place] == max(merits.values())]
+        if len({tuple(self.sample.text(place)) for place in best}) > 1:
+            raise InputError(
+                f"{self.table.name}: the {role} could be in any of the columns "
+                f"{self.quoted(best)}. Choose with --column {role}=HEADER, or with its number."
+            )
+        if best:
+            self.places[role] = best[0]
 
     def is_open(self, role: str) -> bool:
         return role not in self.places and role not in self.given
@@ -112,29 +122,32 @@ class Columns:
 
     def share(self, place: int, fits: Callable[[str], object]) -> float:
         """The share of a column's filled cells that fit."""
-        codes, texts = self.sample.labels(place)
-        filled = np.array([bool(text) for text in texts], dtype=np.bool_)[codes]
-        good = np.array([bool(text and fits(text)) for text in texts], dtype=np.bool_)[codes]
-        return float(good.sum() / max(filled.sum(), 1))
+        filled = ~self.sample.is_empty(place)
+        return float((filled & marked(self.sample, place, fits)).sum() / max(filled.sum(), 1))
 
-    def stations(self, names: Names) -> Merit:
-        """How many of a column's cells are stations. Names count for a little more than ids."""
+    def stations(self, names: Names, place: int) -> float:
+        """How many of a column's cells are stations. Ids count for less, and not against names."""
 
-        def merit(place: int) -> float:
+        def found(place: int) -> np.ndarray:
             codes, texts = self.sample.labels(place)
-            fits = np.array([len(x) for x in names.fits(texts)], dtype=np.int64)[codes]
-            return float((fits == 1).sum() + any(map(names.named, texts)) / 2)
+            return np.asarray(np.array(names.find(texts), dtype=np.int64)[codes])
 
-        return merit
+        def named(place: int) -> bool:
+            return any(map(names.named, self.sample.labels(place)[1]))
+
+        own = found(place)
+        if named(place) or (own < 0).all():
+            return float((own >= 0).sum() * 1.001)
+        beside = [found(i) for i in self.spare() if named(i)]
+        agree = [2 * ((own == x) & (x >= 0)).sum() >= (x >= 0).sum() for x in beside]
+        return float((own >= 0).sum() * any(agree or [True]))
 
     def holds_numbers(self, place: int) -> bool:
-        return self.share(place, _NUMBER.fullmatch) > 0.5
+        return self.share(place, _is_number) > 0.5
 
     def holds_counts(self, places: Sequence[int]) -> bool:
         """Whether most of these columns hold numbers, or nothing."""
-        others = (
-            self.share(i, lambda x: not (x in NOBODY or _NUMBER.fullmatch(x))) for i in places
-        )
+        others = (self.share(i, lambda x: x not in NOBODY and not _is_number(x)) for i in places)
         return sum(others) < len(places) / 2
 
     def holds_taps(self, place: int) -> bool:
@@ -185,19 +198,6 @@ class Columns:
     def _mostly(self, place: int, good: np.ndarray) -> bool:
         return bool(2 * good.sum() >= max((~self.sample.is_empty(place)).sum(), 1))
 
-    def _choose(self, role: str, places: Sequence[int], merit: Merit) -> None:
-        if not self.is_open(role):
-            return
-        merits = {place: merit(place) for place in places}
-        best = [place for place in places if 0 < merits[place] == max(merits.values())]
-        if len({tuple(self.sample.text(place)) for place in best}) > 1:
-            raise InputError(
-                f"{self.table.name}: the {role} could be in any of the columns "
-                f"{self.quoted(best)}. Choose with --column {role}=HEADER, or with its number."
-            )
-        if best:
-            self.places[role] = best[0]
-
     def _listing(self) -> str:
         count = len(self.table.columns)
         if not self.table.has_header:
@@ -205,14 +205,16 @@ class Columns:
         return f"Its columns are {self.quoted(range(count))}."
 
 
+def marked(table: Table, place: int, fits: Callable[[str], object]) -> Bools:
+    """Which rows have a cell that fits, in this column."""
+    codes, texts = table.labels(place)
+    return np.array([bool(fits(text)) for text in texts], dtype=np.bool_)[codes]
+
+
 def tap_kinds(table: Table, place: int, tap_in: str | None) -> tuple[Bools, Bools]:
     """Which rows go in, and which out."""
-    codes, texts = table.labels(place)
-    words = [fold(text) for text in texts]
+    words = TAP_IN if tap_in is None else {fold(tap_in)}
+    enters = marked(table, place, lambda text: fold(text) in words)
     if tap_in is None:
-        kinds = [(word in TAP_IN, word in TAP_OUT) for word in words]
-    else:
-        mark = fold(tap_in)
-        kinds = [(x == mark, x not in ("", mark) and not is_total(x)) for x in words]
-    enters, leaves = np.array(kinds, dtype=np.bool_).reshape(-1, 2)[codes].T
-    return enters, leaves
+        return enters, marked(table, place, lambda text: fold(text) in TAP_OUT)
+    return enters, marked(table, place, lambda text: fold(text) and not is_total(text)) & ~enters

@@ -25,7 +25,7 @@ from ttopt.ridership.spans import refuse_overlap
 from ttopt.tables import limits
 
 MAX_CELLS = 25_000_000  # stations x stations x intervals
-_ASTRAY = 0.1  # of the riders at dead ends, if the directions were the other way round
+_ASTRAY = 0.02  # of the riders at dead ends, if the directions were the other way round
 _NOTABLE = 0.05  # a misfit, or a difference between entries and exits, that is worth a warning
 _TRANSFERS = (
     "The likely cause is transfers to and from other lines, who pass no gate here: give the whole "
@@ -89,11 +89,8 @@ def import_counts(
         misfit = float(sum(each.sum() * share for each, share in fits) / trips.sum())
         account |= {"exits": going_out.account, "exits_misfit": round(misfit, DECIMALS)}
         if misfit > _NOTABLE:
-            warn(
-                "No trips between different stations give both the entries and the exits. The "
-                f"entries are kept, and {misfit:.0%} of riders leave elsewhere than counted. "
-                + _TRANSFERS
-            )
+            fault = f"To keep the entries, {misfit:.0%} of riders leave elsewhere than counted."
+            warn(f"No trips give both the entries and the exits. {fault} {_TRANSFERS}")
     origin, end, interval = cells = np.nonzero(trips * (legs.board[0] != NO_LEG)[..., None])
     riding = Demand(origin, end, timed.start_s[interval], timed.end_s[interval], trips[cells])
     if len(named) > own:
@@ -133,7 +130,7 @@ def _read_gates(path: Path, side: str, network: Network, reading: Reading) -> _G
 
 
 def _ways(records: Records, station: np.ndarray, line: Line) -> Ints | None:
-    """Each row's direction, if a column has two, by any names, that the terminals tell apart.
+    """Each row's direction, if a column has them, by any names, and the terminals show which is up.
 
     Nobody boards where a direction ends, or alights where it starts. Counts by direction are
     taken on board, so they hold the transfers, and other lines' stations are not needed.
@@ -145,11 +142,10 @@ def _ways(records: Records, station: np.ndarray, line: Line) -> Ints | None:
     marks, at = records.arrays[place], np.where(ours, station, 0)
     dead_ends = np.array([line.above.sum(1) == 1, line.above.sum(0) == 1])  # [way, station]
     dead_ends = dead_ends[::-1] if records.side == "exits" else dead_ends
-    guess = (marks == marks[ours & (ledger.passengers > 0)][0]).astype(np.int64)
+    kinds = np.unique(marks[ours & (ledger.passengers > 0)])
+    guess = (marks == kinds[0]).astype(np.int64)
     astray = [ledger.passengers.sum(where=ours & dead_ends[way, at]) for way in (guess, 1 - guess)]
-    if len(np.unique(marks[ours & (ledger.passengers > 0)])) != 2 or min(astray) >= _ASTRAY * max(
-        astray
-    ):
+    if len(kinds) > 2 or not max(astray) or min(astray) > _ASTRAY * max(astray) * (len(kinds) - 1):
         records.columns.places.pop("direction")  # and the account shows that it is not used
         return None
     ledger.drop("a station not on the line", ~ours)
@@ -159,17 +155,14 @@ def _ways(records: Records, station: np.ndarray, line: Line) -> Ints | None:
 
 
 def _compare(entries: _Gates, exits: _Gates) -> None:
-    cells = [
-        (side["file"], set(side["columns"].values()), side["dropped"])
-        for side in (entries.account, exits.account)
-    ]
+    sides = entries.account, exits.account
+    cells = [(side["file"], set(side["columns"].values()), side["dropped"]) for side in sides]
     if cells[0] == cells[1]:
         raise InputError(
             f"{entries.account['file']} gives the same cells for the entries and the exits. Name "
             "the exits with --column exits=HEADER or --exits-sheet NAME, or leave out --exits."
         )
-    dates = entries.account["date"], exits.account["date"]
-    if all(dates) and dates[0] != dates[1]:
+    if all(dates := [side["date"] for side in sides]) and dates[0] != dates[1]:
         warn(f"The entries are of {dates[0]}, but the exits of {dates[1]}.")
     going_in, going_out = entries.counts.passengers.sum(), exits.counts.passengers.sum()
     if abs(going_out - going_in) > _NOTABLE * going_in:

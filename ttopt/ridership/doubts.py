@@ -1,7 +1,7 @@
 """Doubting that a file's numbers count one day's riders, and that its rows may be added up."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -103,25 +103,22 @@ def doubt_splits(records: "Records") -> None:
     rows["slot"] = rows.groupby([*ends, "start_s"]).ngroup()  # one station or pair, at one time
     rows["place"] = rows.groupby(ends).ngroup()
     rows["passengers"] = records.ledger.passengers[kept]
-    stops, splitting, dated = [], [], records.reading.columns.get("date") != ""
+    stops, splitting, dated = [], {}, records.reading.columns.get("date") != ""
     for place, values in records.marks.items():
         rows["mark"] = records.arrays[place][kept]
         texts = np.array(list(values), dtype=object)[rows["mark"].unique()].tolist()
         if len(texts) < 2:
             continue
         kinds = rows.groupby("slot")["mark"].nunique()
-        header = columns.table.columns[place]
+        header, said = columns.table.columns[place], _described(records, place, texts)
         if dated and _is_calendar(header, texts) and _same_hours(rows):
-            stops.append(f"{_described(records, place, texts)}: different days. Choose one.")
+            stops.append(f"{said}: different days. Choose one.")
         elif counted and kinds.max() > 1:
-            splitting.append((place, texts))
+            splitting[place] = texts
             if any(map(words.has_total, texts)) or _has_total(rows, len(texts)):
-                stops.append(f"{_described(records, place, texts)}: a total beside its parts.")
+                stops.append(f"{said}: a total beside its parts.")
             elif len(texts) == 2 and (kinds > 1).mean() > 0.5 and _may_be_sides(records, header):
-                stops.append(
-                    f"{_described(records, place, texts)}: perhaps entries and exits. If so, say "
-                    "which marks the entries with --tap-in VALUE."
-                )
+                stops.append(f"{said}: entries and exits? Name the entries with --tap-in VALUE.")
     if stops:
         listed = "".join(f"\n  {stop}" for stop in stops)
         raise InputError(
@@ -129,7 +126,7 @@ def doubt_splits(records: "Records") -> None:
             'Choose rows with --where COLUMN=VALUE. To add them all the same: --where "COLUMN=*".'
         )
     if counted:
-        _doubt_repeats(records, kept, rows["slot"].duplicated().to_numpy(), splitting)
+        _doubt_repeats(records, rows["slot"].duplicated().to_numpy(), splitting)
 
 
 def _is_calendar(header: str, texts: list[str]) -> bool:
@@ -162,26 +159,22 @@ def _may_be_sides(records: "Records", header: str) -> bool:
     return not said and not re.fullmatch(words.PARTS, header_key(header))
 
 
-def _doubt_repeats(
-    records: "Records", kept: Bools, repeats: Bools, splitting: list[tuple[int, list[str]]]
-) -> None:
+def _doubt_repeats(records: "Records", repeats: Bools, splitting: Mapping[int, list[str]]) -> None:
     if not repeats.any() or (records.several_chosen and not splitting):
         return
-    where = f"{records.ledger.name}, row {records.ledger.rows[kept][repeats.argmax()]}"
+    ledger = records.ledger
+    where = f"{ledger.name}, row {ledger.rows[ledger.kept][repeats.argmax()]}"
     if records.layout.across in ("origin", "destination") and not splitting:
         raise InputError(
             f"{where} repeats an earlier row's station. If the sheet has several matrices, give "
             "each a file or a sheet of its own."
         )
-    fewest = sorted(splitting, key=lambda each: len(each[1]))
+    fewest = sorted(splitting.items(), key=lambda each: len(each[1]))
     # Further columns of numbers are other counts, not kinds of row.
     worded = [each for each in fewest[1:] if not records.columns.holds_numbers(each[0])]
     hints = "".join(f" {_described(records, *each)}." for each in fewest[:1] + worded[:2])
-    fix = " Choose rows with --where COLUMN=VALUE, or name a date or a time with --column."
-    warn(
-        f"{where} repeats an earlier row's station and time. Their {records.side} are added up."
-        + (hints + fix if hints else "")
-    )
+    hints += " Choose rows with --where, or name a date or a time with --column." * bool(hints)
+    warn(f"{where} repeats an earlier row's station and time. They are added up.{hints}")
 
 
 def _doubt_month(records: "Records") -> None:

@@ -43,6 +43,8 @@ def fit(
     """
     by_station = exits.passengers.sum(1)
     total = entries.passengers.sum()
+    if not (total and by_station.any()):  # as in a direction that was not counted
+        return share_out(entries, by_station, possible), 0.0
     leave_s = (entries.start_s + entries.end_s) / 2 + ride_s[:, :, None]
     cell = (np.searchsorted(exits.start_s, leave_s, side="right") - 1).clip(min=0)
     cell += np.arange(len(by_station))[:, None] * len(exits.start_s)

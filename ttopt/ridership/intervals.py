@@ -19,8 +19,8 @@ from ttopt.ridership.spans import (
     HOUR_S,
     OPEN,
     close,
+    length_s,
     refuse_overlap,
-    require_length_s,
     spacing_s,
 )
 from ttopt.tables import read_table
@@ -39,8 +39,8 @@ def timed_rows(records: Records, ends: list[np.ndarray]) -> Demand:
     start_s, end_s = (records.arrays.pop(key)[kept] for key in ("start_s", "end_s"))
     profile = records.side != "exits" and _profile(ledger.name, records.when.timed, reading)
     if (records.when.clock_role or not records.layout.places) and not reading.counters:
-        length_s = _length_s(records, start_s, end_s, reading.interval_s)
-        end_s = np.where(end_s == OPEN, start_s + length_s, end_s) if length_s else end_s
+        each_s = _length_s(records, start_s, end_s, reading.interval_s)
+        end_s = np.where(end_s == OPEN, start_s + each_s, end_s) if each_s else end_s
     if profile:
         start_s, end_s = (np.tile(times_s, len(origin)) for times_s in profile[:2])
         origin, destination = origin.repeat(len(profile[2])), destination.repeat(len(profile[2]))
@@ -71,7 +71,7 @@ def _length_s(records: Records, start_s: Ints, end_s: Ints, interval_s: int | No
     else:  # gates may be read every minute, but boardings at each train's call are scattered
         scattered = 2 * len(times_s) * step_s < np.ptp(times_s)
         moments = 0 < step_s < (interval_s or FINEST_COUNT_S * bool(scattered))
-    return None if moments else interval_s or require_length_s(name, step_s)
+    return None if moments else interval_s or length_s(name, times_s)
 
 
 def _profile(name: str, timed: bool, reading: Reading) -> tuple[Ints, Ints, Floats] | None:
@@ -123,7 +123,7 @@ def moved(rows: Demand, shift_s: Ints | int, interval_s: int | None) -> tuple[In
 def cut_to_legs(trips: Demand, legs: Legs, shifts_s: Ints, interval_s: int | None) -> Demand:
     """A row for each interval and pair of the line's stations that has riders, in order of time."""
     parts, columns = [], [*vars(trips).values()][:5]
-    for leg, row in product(range(len(shifts_s)), range(0, len(trips.origin), _ROWS_AT_ONCE)):
+    for leg, row in product(range(len(shifts_s)), range(0, len(trips.origin) + 1, _ROWS_AT_ONCE)):
         some = [values[row : row + _ROWS_AT_ONCE] for values in columns]
         rides = legs.board[leg, some[0], some[1]] != NO_LEG
         rows = Demand(*(values[rides] for values in some))

@@ -18,23 +18,16 @@ from ttopt.model.arrays import Bools, Ints
 from ttopt.ridership.columns import Columns
 from ttopt.ridership.names import Names, fold
 from ttopt.ridership.reading import Reading
-from ttopt.ridership.spans import (
-    HOUR_S,
-    OPEN,
-    parse_span,
-    refuse_overlap,
-    require_length_s,
-    spacing_s,
-)
+from ttopt.ridership.spans import HOUR_S, OPEN, length_s, parse_span, refuse_overlap
 from ttopt.ridership.words import CALENDAR, HEADERS, has_total, is_total, side_of
 from ttopt.tables import Table, header_key
-from ttopt.tables.text import strings
 from ttopt.tables.times import DAY_S
 
 _DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})( 00:00:00)?")
 _NO_STATION = "|".join(
     [CALENDAR, "id|no|index|line|route|direction", *chain.from_iterable(HEADERS.values())]
 )
+_HOUR = re.compile(r"[0-2]?\d(00)?")  # as a header, this is rather a time than a feed's stop id
 _WORD_GAP = re.compile(r"[\s_()\[\]/]+|(?<=[\d시时時])(?=[^\W\d])")
 
 
@@ -54,17 +47,9 @@ class Layout:
         """A value for each row of a table, in the long form."""
         return values if self.width == 1 else values.repeat(self.width)
 
-    def by_column(self, values: np.ndarray, table: Table) -> np.ndarray:
-        """A value for each column of counts, in the long form."""
-        return np.tile(values, len(table))
-
     def rows_with(self, marked: Bools) -> Bools:
         """Which rows of a table have any of the counts marked in the long form."""
         return np.asarray(marked.reshape(-1, self.width).any(1))
-
-    def labels_table(self, table: Table) -> Table:
-        rows = np.full(self.width, table.rows[0] - 1)
-        return Table(table.source, ("header",), rows, True, (strings(self.labels),))
 
 
 def shared_words(table: Table, given: Mapping[str, str]) -> dict[str, str]:
@@ -112,26 +97,17 @@ def find_wide(
     headers = {i: written[i] for i in columns.spare() if i < len(written) and written[i]}
     if side in columns:
         return None
-    sided = {
-        place: (None, header)
-        if names.find([header])[0] >= 0
-        or fold(header) in reading.named_periods
-        or not columns.holds_counts([place])
-        else _sided(header, side, words)
-        for place, header in headers.items()
-    }
+    whole = [i for i, x in headers.items() if names.named(x) or fold(x) in reading.named_periods]
+    split = [i for i in headers if i not in whole and columns.holds_counts([i])]
+    sided = {i: _sided(x, side, words) if i in split else (None, x) for i, x in headers.items()}
     sides = Counter(found for found, _ in sided.values())
     other = "exits" if side == "entries" else "entries"
     choices = [{i: rest for i, (found, rest) in sided.items() if found == side}]
     if side not in words:
         choices.append({i: headers[i] for i, (found, _) in sided.items() if found is None})
     for labels in choices:
-        layout = (
-            _stations(columns, labels, side, names, reading)
-            or _times(columns, labels, reading)
-            or _dates(columns, labels)
-        )
-        if layout:
+        layout = _stations(columns, labels, side, names, reading)
+        if layout := layout or _times(columns, labels, reading) or _dates(columns, labels):
             columns.aside.update(layout.places, (i for i in sided if sided[i][0] == other))
             totals = [place for place, label in labels.items() if is_total(label)]
             if len(totals) == 1 and columns.is_open("total") and not reading.named_periods:
@@ -163,29 +139,18 @@ def _stations(
 ) -> Layout | None:
     found = names.find(list(labels.values()))
     known = [place for place, station in zip(labels, found, strict=True) if station >= 0]
-    if len(known) < 2 or not columns.holds_counts(known):
+    hours = all(_HOUR.fullmatch(x := labels[i]) and not names.named(x) for i in known)
+    if len(known) < 2 or not columns.holds_counts(known) or (hours and side != "passengers"):
         return None
     ends = ("origin", "destination") if side == "passengers" else ("station",)
-    words = [i for i in columns.spare() if not (columns.holds_times(i) or columns.holds_numbers(i))]
-    in_rows = sum(map(bool, map(columns.stations(names), words))) >= len(ends) or all(
-        role in columns or not all(map(columns.holds_times, columns.named(HEADERS[role][0])))
-        for role in ends
-    )
-    if in_rows and not reading.origins:
+    headed = [columns.places_of(role) or columns.named(HEADERS[role][0]) for role in ends]
+    if not reading.origins and not any(all(map(columns.holds_times, each)) for each in headed):
         return None
     # Other lines' stations lie among and beside ours, up to a column with no header.
-    written = [*columns.table.headings[-1], ""]
-    end = written.index("", known[-1])
-    places = [
-        place
-        for place, label in labels.items()
-        if place in known
-        or (
-            place < end
-            and not (has_total(label) or re.fullmatch(_NO_STATION, header_key(label)))
-            and (place > 0 and columns.holds_counts([place]))
-        )
-    ]
+    end = [*columns.table.headings[-1], ""].index("", known[-1])
+    others = [i for i, x in labels.items() if 0 < i < end and not has_total(x)]
+    others = [i for i in others if not re.fullmatch(_NO_STATION, header_key(labels[i]))]
+    places = sorted({*known, *(i for i in others if columns.holds_counts([i]))})
     texts = [labels[place] for place in places]
     if side != "passengers":
         return Layout(places, "station", texts)
@@ -220,11 +185,11 @@ def _closed(name: str, spans: list[tuple[int, int]], interval_s: int | None) -> 
     start_s, end_s = np.array(spans, dtype=np.int64).T
     closed = (start_s != OPEN) & (end_s != OPEN)
     if closed.any():
-        length_s = interval_s or int(np.median((end_s - start_s)[closed]))
+        each_s = interval_s or int(np.median((end_s - start_s)[closed]))
     else:
-        length_s = interval_s or require_length_s(name, spacing_s(start_s[start_s != OPEN]))
-    start_s = np.where(start_s == OPEN, np.maximum(end_s - length_s, 0), start_s)
-    end_s = np.where(end_s == OPEN, start_s + length_s, end_s)
+        each_s = interval_s or length_s(name, start_s[start_s != OPEN])
+    start_s = np.where(start_s == OPEN, np.maximum(end_s - each_s, 0), start_s)
+    end_s = np.where(end_s == OPEN, start_s + each_s, end_s)
     # Columns that run on from the evening into the small hours are the same day's night.
     falls = [i for i, (a, b) in enumerate(pairwise(start_s), 1) if b < a]
     if len(falls) == 1 and start_s[falls[0] - 1] >= 18 * HOUR_S and end_s[-1] <= 6 * HOUR_S:

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from ttopt.gtfs.system import Station
+from ttopt.tables import quote
 
 UNKNOWN, BLANK = -1, -2
 HIDDEN = "(hidden: it could be a card number)"
@@ -37,9 +38,8 @@ def stem(name: str) -> str:
 
 def shown(value: str) -> str:
     """A cell of a fare-card file as a message may quote it: never one that could be a card."""
-    printable = "".join(x if x.isprintable() else repr(x)[1:-1] for x in value[:80])
     hidden = _CARD_LIKE.search(re.sub(r"\b\d{4}-\d\d-\d\d(?!\d)", ":", value))
-    return HIDDEN if hidden else f'"{printable}"'
+    return HIDDEN if hidden else quote(value)
 
 
 class _Index(defaultdict[str, set[int]]):
@@ -110,6 +110,13 @@ class Names:
         if text and text in self.place and not any(self.details[x].ids for x in found):
             return {self.place[text]}  # a table's "Oak" is not its "OAK"
         return self._aliases[fold(text)] or found or self._short[fold(text)]
+
+    def on_route(self, text: str, routes: str) -> str:
+        """A name that fits several stations, with its row's routes: `86 St (4 5 6)` for `456`."""
+        if len(self._one(self.named(text))) < 2 or not routes:
+            return text
+        whole = not routes.isalnum() or any(routes in each.routes for each in self.details)
+        return f"{text} ({routes if whole else ' '.join(routes)})"
 
     def keyed(self, text: str) -> list[set[int]]:
         """The stations that have this stop id, and those that have this stop code."""

@@ -15,8 +15,8 @@ import pyarrow.compute as pc
 from ttopt.errors import InputError
 from ttopt.model.arrays import Bools, Ints
 from ttopt.ridership import words
-from ttopt.ridership.cells import Cells, marked
-from ttopt.ridership.columns import ENDS, Columns, tap_kinds
+from ttopt.ridership.cells import Cells
+from ttopt.ridership.columns import ENDS, Columns, marked, tap_kinds
 from ttopt.ridership.doubts import doubt_rising
 from ttopt.ridership.layout import with_one_header
 from ttopt.ridership.ledger import Dropped, Ledger, warn
@@ -199,9 +199,14 @@ class Records:
         ends: dict[str, Ints] = {}
         for role in ENDS:
             if role == layout.across:
-                ends[role] = layout.by_column(_coded(layout.labels, codes), table)
+                ends[role] = np.tile(_coded(layout.labels, codes), len(table))
             elif role in self.columns:
                 local, texts = table.labels(self.columns[role])
+                for place in self.columns.named(words.ROUTES[role])[:1]:
+                    route, routes = table.labels(place)
+                    local, pairs = pd.factorize(local * len(routes) + route)
+                    both = zip(*np.divmod(pairs, len(routes)), strict=True)
+                    texts = [self.names.on_route(texts[a], routes[b]) for a, b in both]
                 ends[role] = layout.by_row(_coded(texts, codes)[local])
         fix = "Check the columns of the stations."
         limits.refuse_above(MAX_NAMES, len(codes), "station names", table.name, fix)

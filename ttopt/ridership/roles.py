@@ -1,6 +1,7 @@
 """Finding the layout of a table, and the role of each of its other columns."""
 
 import re
+from functools import partial
 
 import numpy as np
 
@@ -53,8 +54,11 @@ def find_roles(table: Table, side: str, names: Names, reading: Reading) -> tuple
         _time_roles(columns, layout, reading)
     if side == "passengers":
         _finish_trip_roles(columns, layout, reading)
-    elif "tap" not in columns and (reading.tap_in or not layout.paired):
-        _tap_role(columns, reading.tap_in)
+    elif mark := reading.tap_in:
+        columns.by_cells("tap", lambda i: columns.share(i, lambda x: fold(x) == fold(mark)) > 0)
+        columns.require("tap", why=f'No column holds "{mark}", which --tap-in gives. ')
+    elif not layout.paired:
+        columns.by_cells("tap", columns.holds_taps)
     if side in OTHER_SIDE:
         columns.by_header("direction", lambda place: 1 / (1 + place))
     if side in columns:
@@ -63,7 +67,7 @@ def find_roles(table: Table, side: str, names: Names, reading: Reading) -> tuple
 
 
 def _trip_roles(columns: Columns, wide: Layout | None, names: Names) -> None:
-    known = columns.stations(names)
+    known = partial(columns.stations, names)
 
     def stations(place: int) -> float:
         return 0 if columns.holds_times(place) else 1 + known(place)
@@ -74,7 +78,7 @@ def _trip_roles(columns: Columns, wide: Layout | None, names: Names) -> None:
         columns.require(in_rows, why="Each row of a matrix names its station. ")
         return
     columns.by_header("card")
-    if not {"station", "tap"} & set(columns.places):
+    if not columns.places_of("station", "tap"):
         columns.by_header("origin", stations)
         columns.by_header("destination", stations)
     for role in {"origin", "destination"} & (columns.places.keys() - columns.given):
@@ -84,7 +88,7 @@ def _trip_roles(columns: Columns, wide: Layout | None, names: Names) -> None:
             columns.places[role] = beside
     if wide:
         columns.require("origin", "destination", why="For gates, use ttopt import counts instead. ")
-    elif {"origin", "destination"} & set(columns.places):
+    elif columns.places_of("origin", "destination"):
         columns.require("origin", "destination")
         columns.by_header("passengers", columns.holds_numbers)
         if "card" not in columns:  # a count column that is all faults is still the count
@@ -92,7 +96,7 @@ def _trip_roles(columns: Columns, wide: Layout | None, names: Names) -> None:
     else:
         columns.by_cells("tap", columns.holds_taps)
         columns.by_header("station", stations)
-        if not {"tap", "station"} & set(columns.places):
+        if not columns.places_of("tap", "station"):
             why = "For a file with a row a tap, name the card, station and tap instead. "
             columns.require("origin", "destination", why=why)
         columns.require("tap", why="For counts at the gates, use ttopt import counts instead. ")
@@ -124,7 +128,7 @@ def _could_be_cards(taps: Table, place: int) -> bool:
 
 def _gate_roles(columns: Columns, wide: Layout | None, side: str, names: Names) -> None:
     if not (wide and wide.across == "station"):
-        known = columns.stations(names)
+        known = partial(columns.stations, names)
         columns.by_header("station", lambda place: 1 + known(place))
         columns.by_cells("station", lambda i: 0 if columns.holds_numbers(i) else known(i))
         columns.require("station", why="For other names of stations, add --aliases FILE. ")
@@ -139,10 +143,7 @@ def _gate_roles(columns: Columns, wide: Layout | None, side: str, names: Names) 
         columns.by_header(side)
         if not columns.named("|".join(HEADERS[OTHER_SIDE[side]])):
             columns.by_header(side, like="passengers")
-        why = (
-            "If each interval has a column, give the word that their headers share instead, or "
-            "their names with --period NAME=H:MM-H:MM. "
-        )
+        why = "For a column an interval, give the word that the headers share, or --period. "
         columns.require(side, why=why)
 
 
@@ -155,14 +156,6 @@ def _set_other_side_aside(columns: Columns, side: str, reading: Reading) -> bool
         places.append(columns.place(header, f"--column {other}"))
     columns.aside.update(places)
     return bool(places)
-
-
-def _tap_role(columns: Columns, tap_in: str | None) -> None:
-    if tap_in is None:
-        columns.by_cells("tap", columns.holds_taps)
-    else:
-        columns.by_cells("tap", lambda i: columns.share(i, lambda x: fold(x) == fold(tap_in)) > 0)
-        columns.require("tap", why=f'No column holds "{tap_in}", which --tap-in gives. ')
 
 
 def _time_roles(columns: Columns, layout: Layout, reading: Reading) -> None:

@@ -71,11 +71,11 @@ def spacing_s(starts_s: Ints) -> int:
     return int(np.gcd.reduce(np.diff(np.unique(starts_s)), initial=0))
 
 
-def require_length_s(name: str, step_s: int) -> int:
-    """Counts that start this far apart last as long, unless intervals may be missing between."""
-    if not 0 < step_s <= HOUR_S:
+def length_s(name: str, starts_s: Ints) -> int:
+    """Counts last as long as the step between their starts, unless some may be missing between."""
+    if not 0 < spacing_s(starts_s) <= HOUR_S:
         raise InputError(f"{name} does not show its intervals' length. Add --interval MINUTES.")
-    return step_s
+    return spacing_s(starts_s)
 
 
 def refuse_overlap(name: str, start_s: Ints, end_s: Ints) -> None:

@@ -77,11 +77,9 @@ def _time_is(columns: Columns, told: TimeIs | None) -> TimeIs | None:
     if role not in columns:
         return told
     header = header_key(columns.header(role))
-    by_header: TimeIs | None = None
-    if re.fullmatch(HEADERS[role][-1], header):
-        by_header = "exit"
-    elif re.fullmatch(HEADERS[role][0], header) and "end" not in columns:
-        by_header = "entry"
+    enters = re.fullmatch(HEADERS[role][0], header) and "end" not in columns
+    leaves = re.fullmatch(HEADERS[role][-1], header)
+    by_header: TimeIs | None = "exit" if leaves else "entry" if enters else None
     if told and by_header and told != by_header and role not in columns.given:
         raise InputError(
             f'{columns.table.name}: "{columns.header(role)}" seems to hold {by_header} times. '

@@ -17,6 +17,7 @@ from ttopt.ridership.names import fold, shown
 from ttopt.ridership.reading import Reading
 from ttopt.ridership.spans import HOUR_S, OPEN, close, parse_span, whole_number
 from ttopt.tables import AmbiguousDateError, Table, header_key
+from ttopt.tables.text import strings
 from ttopt.tables.times import DAY_S, parse_clock
 
 OTHER_DAY = "another day"
@@ -35,10 +36,11 @@ class When:
         self.day_role = "time" if self.kind == "stamp" else "date" if "date" in columns else None
         self.dated = self.day_role is not None and columns.holds_dates(columns[self.day_role])
         self.timed = self.clock_role is not None or layout.across == "time"
-        self._header_days = None
         if layout.across == "date":
             self.day_role, self.dated = "header", True
-            self._header_days = self._stamps(layout.labels_table(columns.table), 0)[0] // DAY_S
+            rows = np.full(layout.width, columns.table.rows[0] - 1)
+            header = Table(columns.table.source, ("header",), rows, True, (strings(layout.labels),))
+            self._header_days = self._stamps(header, 0)[0] // DAY_S
         self._odd = {  # whether a column's times are written as 930 or (9:30)
             role: role in columns and columns.holds_odd_times(columns[role])
             for role in ("time", "hour", "end")
@@ -61,10 +63,10 @@ class When:
     def read(self, table: Table) -> tuple[Ints, Ints, Ints, Bools]:
         """Each count's day, start and end (or OPEN), and whether any of them is unreadable."""
         day, start_s, end_s, bad = map(self.layout.by_row, self._rows(table))
-        if self._header_days is not None:
-            day = day + self.layout.by_column(self._header_days, table)
+        if self.layout.across == "date":
+            day = day + np.tile(self._header_days, len(table))
         if self.layout.across == "time":  # a row is one day of service, so its date stays
-            start_s, end_s = (self.layout.by_column(x, table) for x in self.layout.spans_s)
+            start_s, end_s = (np.tile(x, len(table)) for x in self.layout.spans_s)
             _, start_s, end_s = self._to_service_day(day, start_s, end_s)
         return day, start_s, end_s, bad
 

@@ -59,6 +59,10 @@ EXPECTED = (
     *("station id", "passengers", "ridership", "entries", "exits", "count"),
     *("date", "time", "hour", "start", "end", "card", "card id", "entry time"),
 )
+ROUTES = {  # the headers of the routes at each role's station
+    role: f"({prefix})(line|route)s?{_ID}"
+    for role, prefix in (("station", ""), ("origin", _IN), ("destination", _OUT))
+}
 PERIOD = ".*(period|timeband|timeofday)(name)?"
 MADE_ON = "(last|date)?(updated?|modified|created|extracted)(date|at|on)?|(작업|등록)일자|jobymd"
 MONTH = "(year)?month|사용월|usemm"
