@@ -99,7 +99,7 @@ def repeating_halves(far_until_s=9 * H):
 
 @pytest.mark.parametrize("section", [None, SECTION])
 @pytest.mark.parametrize(
-    "feed", [halves(far="outer"), halves(4, block=False, wait_s=300), repeating_halves()]
+    "feed", [halves(far="outer"), halves(4.0, block=False, wait_s=300), repeating_halves()]
 )
 def test_a_ride_of_two_trips_moves_as_one(line, export, old, new, rows, feed, section):
     problem = line(feed, section=section)

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
@@ -15,6 +16,7 @@ from ttopt.errors import InputError
 from ttopt.inputs import reading
 from ttopt.model.arrays import Bools
 from ttopt.tables import ReadOptions, Table, limits, quote, read_chunks, read_table
+from ttopt.tables.numbers import parse_number
 
 Record = dict[str, str]
 
@@ -111,6 +113,13 @@ def rows_with(table: Table, column: str, wanted: Collection[str]) -> Table:
 
 def optional(table: Table, column: str) -> list[str]:
     return table.text(column) if column in table else [""] * len(table)
+
+
+@lru_cache
+def enum(text: str) -> str:
+    """A cell that holds a code, without the decimals that a spreadsheet may have given it."""
+    number = parse_number(text, ".")
+    return str(int(number)) if number.is_integer() else text
 
 
 def records(

@@ -5,6 +5,7 @@ import hashlib
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import count, pairwise
 from pathlib import Path
 from typing import Any
@@ -159,13 +160,11 @@ def _warn_of_validity(feed: Feed, chosen: Days) -> None:
         ("feed_start_date", "before", np.less),
         ("feed_end_date", "after", np.greater),
     ):
-        if any(optional(table, column)):
-            dates, bad = table.try_dates(column)
-            for date in dates[~bad][:1]:
-                if outside := int(beyond(chosen, date).sum()):
-                    warnings.warn(
-                        f"The line now runs on {counted(outside, 'day')} {word} the feed's "
-                        f"{column}, {date}, which is left as it is. Journey planners may ignore "
-                        "those days.",
-                        stacklevel=2,
-                    )
+        with suppress(ValueError, IndexError):  # the date is optional, and only reported
+            date = dt.date.fromisoformat(optional(table, column)[0])
+            if outside := int(beyond(chosen, np.datetime64(date)).sum()):
+                warnings.warn(
+                    f"The line now runs on {counted(outside, 'day')} {word} the feed's {column}, "
+                    f"{date}, which is left as it is. Journey planners may ignore those days.",
+                    stacklevel=2,
+                )

@@ -80,7 +80,7 @@ def inherited_links(
     """For two trips that a train runs in turn, the link of their models, or else of two like them.
 
     Trips are alike if the train comes to the same station, and leaves it, the same ways. A link
-    that is in the result with no pair is stood for by another.
+    that the result lacks is lost; one that it lists with no pair is not.
     """
     within = {pair for ride in day.trips for pair in pairwise(ride.trip_ids)}
     way = {

@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 
 from ttopt.gtfs.blocks import Leg
-from ttopt.gtfs.feed import Feed, Record, holds, optional
+from ttopt.gtfs.feed import Feed, Record, enum, holds, optional
 from ttopt.gtfs.rewriting import Archive, as_records, as_written, in_columns, with_columns
 from ttopt.gtfs.rides import LEAVE, STAY
 from ttopt.gtfs.trip import counted
@@ -28,7 +28,7 @@ class Edits:
     moved: set[str] = field(default_factory=set)  # trips that keep their other days
     added: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))  # by file
     copies: dict[str, list[Leg]] = field(default_factory=dict)  # by the published trip's id
-    # By the ids of two linked trips: the new pairs that get their row. With none, others' rows do.
+    # By the ids of two linked trips: the new pairs that get a copy of their row.
     links: dict[tuple[str, str], list[tuple[Leg, Leg]]] = field(default_factory=dict)
     version: str = ""  # what sets the new feed's version apart
 
@@ -134,7 +134,7 @@ def _inherited(
 
 def _transfers(row: Record, edits: Edits) -> list[Record] | None:
     ids = row["from_trip_id"], row["to_trip_id"]
-    if row["transfer_type"] in (STAY, LEAVE):
+    if enum(row["transfer_type"]) in (STAY, LEAVE):
         return [_link(row, *legs) for legs in edits.links[ids]] if ids in edits.links else None
     cells = {}
     for key, trip_id in zip(_TRIP_IDS[1:], ids, strict=True):

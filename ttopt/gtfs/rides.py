@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from ttopt.gtfs.feed import Feed, Record, holds
+from ttopt.gtfs.feed import Feed, Record, enum, holds
 from ttopt.gtfs.stop_times import merged
 from ttopt.gtfs.trip import Trip
 
@@ -19,9 +19,10 @@ def read_links(feed: Feed, trip_ids: Collection[str]) -> Links:
     links: dict[tuple[str, str], str] = {}
     for table in feed.chunks("transfers.txt") if "transfers.txt" in feed else ():
         if all(column in table for column in LINK_COLUMNS):
-            table = table.take(holds(table, "transfer_type", (STAY, LEAVE)))
+            kinds = [x for x in table.labels("transfer_type")[1] if enum(x) in (STAY, LEAVE)]
+            table = table.take(holds(table, "transfer_type", kinds))
             rows = zip(*map(table.text, LINK_COLUMNS), strict=True)
-            links |= {(a, b): kind for a, b, kind in rows if a in trip_ids and b in trip_ids}
+            links |= {(a, b): enum(x) for a, b, x in rows if a in trip_ids and b in trip_ids}
     return links
 
 
@@ -65,7 +66,13 @@ def joined(trips: Sequence[Trip], rows: Mapping[str, Record], links: Links | Non
     for index, trip in sorted(rides.items(), key=lambda item: item[1].calls[0].departure_s):
         if not block(trip) and trip.trip_id not in linked_from and trip.trip_id not in linked_to:
             continue
-        for number, last in (here := ended[trip.stations[0]]).items():
+        since_s = trip.calls[0].departure_s - STAY_ABOARD_S
+        here = ended[trip.stations[0]] = {
+            number: last
+            for number, last in ended[trip.stations[0]].items()
+            if last.calls[-1].arrival_s >= since_s or last.trip_id in linked_from
+        }
+        for number, last in here.items():
             ride = rides[number]
             if stays_aboard(last, trip) and set(ride.stations).isdisjoint(trip.stations[1:]):
                 calls, ids = merged(ride.calls + trip.calls), (*ride.continued_as, trip.trip_id)

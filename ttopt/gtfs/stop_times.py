@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ttopt.errors import InputError
-from ttopt.gtfs.feed import Feed, holds, optional, rows_with
+from ttopt.gtfs.feed import Feed, enum, holds, optional, rows_with
 from ttopt.gtfs.trip import Call
 from ttopt.model.arrays import Bools, Ints
 from ttopt.model.clock import clock
@@ -62,7 +62,7 @@ def read_stop_times(
         distance = np.full(len(table), np.nan)
         if "shape_dist_traveled" in table:
             distance = table.try_numbers("shape_dist_traveled")[0]
-        access = zip(optional(table, "pickup_type"), optional(table, "drop_off_type"), strict=True)
+        types = (map(enum, optional(table, key)) for key in ("pickup_type", "drop_off_type"))
         rows = map(
             StopTime,
             table.integers("stop_sequence", minimum=0).tolist(),
@@ -71,7 +71,7 @@ def read_stop_times(
             np.where(arrival_s == _BLANK, departure_s, arrival_s).tolist(),
             np.where(departure_s == _BLANK, arrival_s, departure_s).tolist(),
             distance.tolist(),
-            access,
+            zip(*types, strict=True),
         )
         for trip_id, row in zip(table.text("trip_id"), rows, strict=True):
             found[trip_id].append(row)
