@@ -169,6 +169,7 @@ def halting(halt: Ints, seconds: float) -> Iterator[None]:
     """Tell the chains that watch `halt` to stop after so long, or on leaving the block."""
     alarm = threading.Timer(min(seconds, threading.TIMEOUT_MAX), halt.fill, [1])
     halt.fill(seconds <= 0)
+    alarm.daemon = True  # Ctrl-C may come while it starts, and the process must still end
     alarm.start()
     try:
         yield
