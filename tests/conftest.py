@@ -36,6 +36,12 @@ def no_report(monkeypatch):
 
 
 @pytest.fixture
+def quick_bound(monkeypatch):
+    """The bound's time is up at once. Where trains overflow it takes longer than a small search."""
+    monkeypatch.setattr("ttopt.search.clock.Clock.has_used", lambda *_: True)
+
+
+@pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Run the command in this process, in an empty folder: cli("run", "--json").json()."""
     monkeypatch.chdir(tmp_path)

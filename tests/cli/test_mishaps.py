@@ -16,7 +16,7 @@ from ttopt.runs import single
 
 
 @pytest.fixture
-def run(cli, configs, monkeypatch):
+def run(cli, configs, quick_bound, monkeypatch):
     """A short run, whose page records what was printed before it."""
 
     def page(folder):

@@ -17,9 +17,13 @@ from ttopt.runs.checkpoint import read_checkpoint
 from ttopt.runs.figures import FIGURES
 
 COMMAND = [sys.executable, "-c", "from ttopt_cli.main import main; main()"]
-COLD = ["run", "--cold", "--seed", "3", "--population", "8", "--set", "service.end=07:30"]
-COLD += ["--set", "service.max_trips=14", "--set", "demand.scale=12", "--set", "service.fleet=none"]
-ENDLESS = [*COLD, "--generations", "1000000", "--out", "parts"]
+TINY = str(Path(__file__).parents[2] / "configs/tiny/problem.toml")
+# Trains overflow, and there are far more timetables than a few generations see.
+KEYS = "step_s=10", "min_headway_s=60", "max_trips=8", "fleet=none"
+COLD = ["run", TINY, "--cold", "--seed", "3", "--population", "8", "--set", "demand.scale=4"]
+COLD += [f"--set=service.{key}" for key in KEYS]
+ROOMY = [*COLD, "--set", "vehicle.capacity=5000"]
+ENDLESS = [*ROOMY, "--generations", "1000000", "--out", "parts"]
 
 
 @pytest.fixture
@@ -127,7 +131,7 @@ def outcome(folder):
 
 
 @pytest.mark.parametrize("method", ["ga", "paper-ga", "gradient", "exact"])
-def test_three_generations_resumed_for_three_more_are_six(cli, no_report, method):
+def test_three_generations_resumed_for_three_more_are_six(cli, no_report, quick_bound, method):
     cli(*COLD, "--method", method, "--generations", 6, "--out", "whole")
     cli(*COLD, "--method", method, "--generations", 3, "--out", "parts")
     assert cli("run", "--resume", "--generations", 6, "--out", "parts").status == 0
@@ -142,8 +146,8 @@ def goes_on_to_the_same_result(cli):
         "--generations",
         read_checkpoint(Path("parts/checkpoint.npz")).snapshot.now.generation + 3,
     )
-    assert cli(*COLD, *more, "--out", "parts", "--resume").status == 0
-    cli(*COLD, *more, "--out", "whole")
+    assert cli(*ROOMY, *more, "--out", "parts", "--resume").status == 0
+    cli(*ROOMY, *more, "--out", "whole")
     return outcome("parts") == outcome("whole")
 
 

@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from ttopt import report
+from ttopt.runs import findings
 from ttopt.studies import points
 
 
@@ -23,6 +24,13 @@ def searched(monkeypatch):
 
     monkeypatch.setattr(points, "search", counting)
     return budgets
+
+
+@pytest.fixture(autouse=True)
+def unstressed(monkeypatch):
+    """The stress test takes longer than these searches, and has its own tests."""
+    costs = dict.fromkeys(findings.SCENARIOS, (1.0, 1.0))
+    monkeypatch.setattr(findings, "stress", lambda *_: costs)
 
 
 @pytest.fixture(autouse=True)

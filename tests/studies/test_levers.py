@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import vl_convert
 
 import ttopt
 from ttopt import report
@@ -18,7 +19,7 @@ BASELINE = "departure\n8:03\n8:06\n8:09\n8:12\n8:15\n8:30\n"  # most of its trip
 
 
 @pytest.fixture
-def levers(cli, tiny, monkeypatch):
+def levers(cli, tiny, quick_bound, monkeypatch):
     """Makes a run and studies it. Each search has one generation, and no chart is saved."""
     search = points.search
 
@@ -67,7 +68,9 @@ def test_each_gain_and_the_saving_are_those_of_a_folders_timetable(levers, repor
     assert same["social_profit"] == pytest.approx(same["saved_kj"] / 40 + 100 * (6 - trips))
 
     page = document(Path("out"))
-    assert "fewer" in page.answer and list(dict(page.charts())) == ["levers", "train-hours"]
+    assert "fewer" in page.answer
+    drawn = {name: vl_convert.vegalite_to_svg(chart) for name, chart in page.charts()}
+    assert "One more train" in drawn["levers"] and "Published service" in drawn["train-hours"]
 
 
 def test_a_baseline_that_cannot_be_matched_with_less_is_said_to_be_so(levers):

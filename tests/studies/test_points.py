@@ -9,7 +9,7 @@ from ttopt.studies import points
 
 
 @pytest.fixture
-def sweep(cli, tiny):
+def sweep(cli, tiny, quick_bound):
     def call(*more, trips="3,4", out=("--out", "study")):
         vary = f"service.max_trips={trips}"
         return cli("sweep", tiny, "--vary", vary, "--generations", 1, *out, *more)

@@ -29,7 +29,7 @@ def test_rush_and_non_rush_hours_make_up_the_day():
         assert both == pytest.approx(scored.metrics[name])
 
 
-def test_each_row_is_the_run_that_it_names(cli, monkeypatch):
+def test_each_row_is_the_run_that_it_names(cli, quick_bound, monkeypatch):
     """The searches are cut to one small generation; all else is the real command."""
     search, drawn = points.search, []
 
