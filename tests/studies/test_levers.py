@@ -108,7 +108,7 @@ def test_ctrl_c_keeps_the_finished_levers_and_starting_again_needs_force(
 def test_when_time_is_short_the_levers_left_out_are_named(levers, monkeypatch):
     monkeypatch.setattr(trials.Trials, "has_time", lambda *_: False)
     done = levers()
-    assert done.err.count(": cost") + done.err.count(": no timetable") == trials.ALWAYS
+    assert done.err.count(": cost") + done.err.count(": no timetable") == 3
     assert "Not tried: service.max_headway_s, service.min_headway_s" in done.out
 
 

@@ -16,8 +16,8 @@ from ttopt.studies.points import Outcome, Point, Summary, Venue, attempt, run_po
 # Times, in scorings of a timetable by the reference simulator, and in seconds beside those.
 WRITING, WRITING_S = 8, 0.4  # a run's folder and its page
 SHORTEST, SHORTEST_S = 30, 0.3  # a search that gets beyond its preparations
+MOST_SHARE = 0.1  # of the limit, to which a search is lengthened for that
 FEW_GENERATIONS = 4  # a search that the clock stops before so many has barely begun
-ALWAYS = 3  # searches that are made however short the time is
 
 
 def broken_rules(evaluation: Evaluation) -> list[str]:
@@ -51,7 +51,7 @@ class Trials:
         evaluate(problem, timetable)
         self._beside_s = WRITING * (time.perf_counter() - began) + WRITING_S
         shortest_s = SHORTEST * (time.thread_time() - began_cpu) + SHORTEST_S
-        least_s = min(shortest_s, self._limit_s / ALWAYS)
+        least_s = min(shortest_s, self._limit_s * MOST_SHARE)
         self.search_s = float(f"{max(self.fair_s(searches), least_s):.3g}")
 
     def fair_s(self, searches: int) -> float:
