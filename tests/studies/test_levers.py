@@ -125,6 +125,17 @@ def test_a_search_that_loses_its_start_gives_the_start(levers, monkeypatch):
     assert found["levers"][0]["cost"] == found["unchanged"]["cost"] == found["run_cost"]
 
 
+def test_ctrl_c_before_any_lever_still_leaves_a_page_that_draws(levers, monkeypatch):
+    def ctrl_c(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("ttopt.studies.levers._try", ctrl_c)
+    done = levers("--json")
+    assert (done.status, done.json()["levers"]) == (130, [])
+    charts = document(Path("out")).charts()
+    assert all("<svg" in vl_convert.vegalite_to_svg(chart) for _, chart in charts)
+
+
 def test_what_is_no_sound_run_is_refused(cli):
     shutil.copytree(STORED / "run-format-1", "run")
     shutil.copytree("run", "edited")

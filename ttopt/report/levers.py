@@ -51,7 +51,7 @@ def levers_page(folder: Path, summary: Summary) -> Document:
         answer=" ".join(summary["verdict"]),
         cards=_cards(summary, [levers[index] for index in clear]),
         table=Table(header, rows, marked=clear[:1]),
-        caveats=summary["notes"],
+        caveats=[*summary["notes"], *summary["notices"]],
         notes=[
             f"The cost is {aim(first)}. Each folder is a run’s, with its own timetable, problem "
             "and page. A limit also moves in any periods, routes, stretches and stations."
@@ -93,7 +93,7 @@ def gains(summary: Summary) -> Spec:
         "sure": [not row["within_noise"] for row in levers],
     }
     shares = [0.0, *(row["gain"] for row in levers)]
-    domain = [min(shares), 1.2 * max(*shares, summary["noise"], 0.001)]
+    domain = [min(shares), 1.25 * max(*shares, summary["noise"], 0.001)]
     scale = {"domain": domain, "nice": False}
     axis = {"format": ".2~%", "tickCount": 8}
     y = field("Lever:N", title=None, sort=None, axis={"labelLimit": 0, "labelFontSize": 12})

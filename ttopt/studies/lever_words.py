@@ -6,6 +6,7 @@ from typing import Any
 from ttopt.runs.summary import UNITS
 
 Summary = Mapping[str, Any]
+UNSETTLED = 0.005  # of its cost: a run that more search improves by more hides most levers
 NO_BASELINE = (
     "The problem names no baseline, so there is no published service to match with fewer "
     "train-hours. Set service.baseline, and run it again."
@@ -23,10 +24,8 @@ def step_text(lever: Summary, keyed: bool = True) -> str:
 
 def gain_text(lever: Summary) -> str:
     """A search that was cut short does not show that there is nothing to gain."""
-    doubt = " (cut short)" if lever["hurried"] else " (noise)"
-    return f"{lever['gain']:z.2%}".replace("-", "−") + doubt * bool(
-        lever["hurried"] or lever["within_noise"]
-    )
+    doubts = ", ".join(["noise"] * lever["within_noise"] + ["cut short"] * lever["hurried"])
+    return f"{lever['gain']:z.2%}".replace("-", "−") + f" ({doubts})" * bool(doubts)
 
 
 def verdict(content: Summary, published: bool) -> list[str]:
@@ -34,6 +33,8 @@ def verdict(content: Summary, published: bool) -> list[str]:
     clear = [row for row in content["levers"] if not row["within_noise"]]
     cost = "energy" if content["objective"] == "energy" else "waiting"
     best = "No lever was found to gain more than the search’s noise."
+    if content["levers"] and all(row["hurried"] for row in content["levers"]):
+        best = "The searches were too short to show what any lever gains."
     if clear:
         words = clear[0]["label"][0].lower() + clear[0]["label"][1:]
         best = f"The best lever found saves {clear[0]['gain']:.2%} of the {cost}: {words}."
@@ -57,12 +58,14 @@ def verdict(content: Summary, published: bool) -> list[str]:
 
 def notes(content: Summary) -> list[str]:
     unit, first, prices = UNITS[content["objective"]], content["runs"][0], content["prices"]
-    more = 1 - first["cost"] / content["run_cost"] if content["run_cost"] else 0.0
+    more = content["unchanged"]["gain"]
     found = [
         f"Gains are on {first['cost']:,.0f} {unit}: the unchanged problem, searched for as long "
         f"(up to {content['search_s']:g} s), which gained {more:.2%} on the run. The search’s "
         f"noise is about {content['noise']:.2%}. Gains of several levers do not add up."
     ]
+    if min(more, content["noise"]) > UNSETTLED:
+        found.append("The run had not settled. Let it search for longer, and study it then.")
     if (same := content["same_quality"]) and same["saving"] > 0:
         found.append(
             f"The timetable in {same['folder']} has a social profit of "

@@ -88,6 +88,7 @@ def levers(
         "by_hours": [name for name in (*hours, UNCHANGED, MORE_HOURS) if name in trials.runs],
         "not_tried": _not_tried(trials, wanted, interrupted),
         "hurried": [name for name in trials.runs if name in trials.hurried],
+        "notices": run.summary.get("notices", []),
         "prices": asdict(prices),
         "interrupted": interrupted,
         "time_limit": limit_s,
@@ -134,11 +135,13 @@ def _ranking(trials: Trials, problem: Problem, wanted: Sequence[Lever], run_cost
         )
     # Searching alone accounts for these differences. None can gain more than the gap that way.
     luck = [abs(row["gain"]) for row in rows if row["gain"] < 0 or not row["used"]]
-    noise = min(max(-gain(run_cost), LEAST_NOISE, *luck), unchanged["gap"])
+    more = 1 - unchanged["cost"] / run_cost if run_cost else 0.0
+    noise = min(max(more, LEAST_NOISE, *luck), unchanged["gap"])
     rows = [row | {"within_noise": not row["used"] or row["gain"] <= noise} for row in rows]
     return {
         "run_cost": run_cost,
-        "unchanged": {name: unchanged[name] for name in ("cost", "train_hours", "folder")},
+        "unchanged": {name: unchanged[name] for name in ("cost", "train_hours", "folder")}
+        | {"gain": more},
         "noise": noise,
         "levers": sorted(rows, key=lambda row: row["cost"]),
     }
