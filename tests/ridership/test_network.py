@@ -32,7 +32,7 @@ ROUTES = {"1": (1, 2, 3, 4), "2": (5, 2, 3), "6": (6, 7, 8), "7": (9, 10), "8": 
 OD = "origin,destination,hour,passengers\n"
 
 
-def write_feed(folder="feed", transfers="007,004,2,300\n004,007,2,300\n"):
+def write_feed(folder="feed", transfers="007,004,2,300.0\n004,007,2,300\n"):
     """Every 20 minutes, and 5 minutes a stop. Each station has a platform for each direction."""
     stops = [
         f"{key}{way},{name},{50 + north / 1000},{8 + east / 1000},{code},{parent}"
@@ -234,6 +234,12 @@ def test_a_networks_gate_counts_are_estimated_over_the_network(city, counts):
     account = result.json()["entries"]
     assert account["kept"]["passengers"] == pytest.approx(30)
     assert account["dropped"]["estimated not to ride the line"]["passengers"] == pytest.approx(10)
+
+
+def test_across_a_network_the_nearer_of_two_like_stations_draws_more(city, counts):
+    text = "station,hour,entries\n001,7,10\n002,7,1\n003,7,0\n004,7,1\n005,7,0\n"
+    found = legs(counts(text, "--stations", "home/red/stations.csv"))
+    assert found["Ash-Birch 07:00"] / found["Ash-Dale 07:00"] == pytest.approx(1.2488, abs=1e-4)
 
 
 @pytest.mark.parametrize("ways", [("0", "1"), ("Southbound", "Northbound")])

@@ -27,7 +27,7 @@ WALK_M = 400  # riders may change between stations this near
 WALK_S, WALK_S_A_METRE = 120, 1.5  # where the feed gives no time; metres as the crow flies
 UNLISTED_S = 600  # on top, if the feed lists its interchanges and this is none
 _TWIN_COLUMNS = "stop_name", "stop_code"  # near stations that agree in these are one
-_NO_TRANSFER, _IN_SEAT = "3", ("4", "5")
+_NO_TRANSFER, _IN_SEAT = 3, (4, 5)
 _NEAR_DEGREES = 0.01  # of latitude: stations further apart are not compared
 
 
@@ -155,13 +155,16 @@ def _walks_s(
 def _transfers(feed: Feed, stations: Mapping[str, Station]) -> Iterator[tuple[Link, float]]:
     """Between two stations, with the time that it takes: infinite if it is not possible."""
     label = {key: name for name, station in stations.items() for key in station.ids}
-    columns = "from_stop_id", "to_stop_id", "transfer_type", "min_transfer_time"
+    limited = [f"{end}_{what}_id" for end in ("from", "to") for what in ("route", "trip")]
     for table in feed.chunks("transfers.txt") if "transfers.txt" in feed else ():
-        limited = [f"{end}_{what}_id" for end in ("from", "to") for what in ("route", "trip")]
-        rows = zip(*(optional(table, column) for column in (*columns, *limited)), strict=True)
-        for one, other, kind, time_s, *only in rows:
+        texts = (optional(table, column) for column in ("from_stop_id", "to_stop_id", *limited))
+        numbers = (
+            table.try_numbers(column)[0] if column in table else np.full(len(table), np.nan)
+            for column in ("transfer_type", "min_transfer_time")
+        )
+        for kind, time_s, one, other, *only in zip(*numbers, *texts, strict=True):
             if one in label and label.get(other, label[one]) != label[one] and kind not in _IN_SEAT:
                 if kind != _NO_TRANSFER:
-                    yield (label[one], label[other]), int(time_s) if time_s.isdecimal() else WALK_S
+                    yield (label[one], label[other]), time_s if time_s >= 0 else WALK_S
                 elif not any(only):
                     yield (label[one], label[other]), math.inf

@@ -213,8 +213,8 @@ def marked(table: Table, place: int, fits: Callable[[str], object]) -> Bools:
 
 def tap_kinds(table: Table, place: int, tap_in: str | None) -> tuple[Bools, Bools]:
     """Which rows go in, and which out."""
-    words = TAP_IN if tap_in is None else {fold(tap_in)}
-    enters = marked(table, place, lambda text: fold(text) in words)
-    if tap_in is None:
-        return enters, marked(table, place, lambda text: fold(text) in TAP_OUT)
-    return enters, marked(table, place, lambda text: fold(text) and not is_total(text)) & ~enters
+    codes, texts = table.labels(place)
+    words = [fold(text) for text in texts]
+    enters = np.isin(words, [*TAP_IN] if tap_in is None else fold(tap_in))
+    others = [*TAP_OUT] if tap_in is None else [x for x in words if x and not is_total(x)]
+    return enters[codes], (np.isin(words, others) & ~enters)[codes]

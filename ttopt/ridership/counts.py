@@ -25,6 +25,7 @@ from ttopt.ridership.spans import refuse_overlap
 from ttopt.tables import limits
 
 MAX_CELLS = 25_000_000  # stations x stations x intervals
+DECAY_S = 2700  # across a network, a trip that takes this much longer is e times less likely
 _ASTRAY = 0.02  # of the riders at dead ends, if the directions were the other way round
 _NOTABLE = 0.05  # a misfit, or a difference between entries and exits, that is worth a warning
 _TRANSFERS = (
@@ -75,7 +76,8 @@ def import_counts(
     legs = legs_on(network, named)
     # The counts of a direction, or of both, are those of the trips that can be made that way.
     directed = going_in.directed and going_out.directed
-    ways = [line.above, line.above.T] if directed else [np.isfinite(legs.ride_s)]
+    prior = np.exp(-legs.ride_s / DECAY_S * (len(named) > own))
+    ways = np.array([line.above, line.above.T] if directed else [prior], dtype=np.float64)
     entering, leaving = (gates.by_way(named, directed) for gates in (going_in, going_out))
     account = {"estimate": True, "time_is": "entry", "entries": going_in.account}
     if going_out is going_in:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttopt.model.arrays import Bools, Floats, Ints
+from ttopt.model.arrays import Floats, Ints
 
 ROUNDS = 300
 SETTLED = 1e-9  # a round that moves no more than this share of the passengers is the last
@@ -19,12 +19,12 @@ class Counts:
     end_s: Ints
 
 
-def share_out(entries: Counts, attraction: Floats, possible: Bools | bool = True) -> Floats:
-    """Trips [origin, destination, interval]: entries go elsewhere, if `possible`, by `attraction`.
+def share_out(entries: Counts, attraction: Floats, prior: Floats | float = 1) -> Floats:
+    """Trips [origin, destination, interval]: entries go elsewhere by `attraction` and a `prior`.
 
     Where no such station has any attraction, they are all alike.
     """
-    elsewhere = possible * (1 - np.eye(len(attraction)))
+    elsewhere = prior * (1 - np.eye(len(attraction)))
     weight = elsewhere * attraction
     weight = np.where(weight.any(1, keepdims=True), weight, elsewhere)
     share: Floats = weight / weight.sum(1, keepdims=True).clip(min=1e-200)
@@ -32,7 +32,7 @@ def share_out(entries: Counts, attraction: Floats, possible: Bools | bool = True
 
 
 def fit(
-    entries: Counts, exits: Counts, ride_s: Floats, possible: Bools | bool = True
+    entries: Counts, exits: Counts, ride_s: Floats, prior: Floats | float = 1
 ) -> tuple[Floats, float]:
     """Trips [origin, destination, interval] by iterative proportional fitting, and their misfit.
 
@@ -44,7 +44,7 @@ def fit(
     by_station = exits.passengers.sum(1)
     total = entries.passengers.sum()
     if not (total and by_station.any()):  # as in a direction that was not counted
-        return share_out(entries, by_station, possible), 0.0
+        return share_out(entries, by_station, prior), 0.0
     leave_s = (entries.start_s + entries.end_s) / 2 + ride_s[:, :, None]
     cell = (np.searchsorted(exits.start_s, leave_s, side="right") - 1).clip(min=0)
     cell += np.arange(len(by_station))[:, None] * len(exits.start_s)
@@ -56,7 +56,7 @@ def fit(
     # A trace of the day's exits in every interval gives those who enter when nobody leaves
     # somewhere to go.
     wanted = exits.passengers + 1e-9 * by_station[:, None]
-    trips = share_out(entries, by_station, possible)
+    trips = share_out(entries, by_station, prior)
     for _ in range(ROUNDS):
         found = leaving(trips)
         wanted *= found.any(0)

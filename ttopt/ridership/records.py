@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from ttopt.errors import InputError
@@ -57,6 +58,7 @@ def read_records(path: Path, side: str, names: Names, reading: Reading) -> "Reco
         for rows in np.array_split(np.arange(len(table)), parts):
             records.add(table if parts == 1 else table.take(rows))
     records.finish(selection.left_out)
+    pa.default_memory_pool().release_unused()
     return records
 
 
