@@ -86,6 +86,7 @@ def test_the_guide_goes_from_an_operators_files_to_a_better_feed(cli):
     }
 
 
+@pytest.mark.filterwarnings("ignore:demand has no passengers")
 def test_the_tables_of_the_page_on_branches_make_a_problem(tmp_path):
     stations, stretches = (pd.read_csv(io.StringIO(x)) for x in blocks("docs/branches.md", "csv"))
     settings = tomllib.loads(*blocks("docs/branches.md", "toml"))

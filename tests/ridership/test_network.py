@@ -148,10 +148,11 @@ def test_a_name_of_two_places_is_asked_about_and_nothing_is_written(city):
     "text",
     [
         "station,linename,7,8\nAsh,1,1,0\nBirch,12,2,0\nDale,1,4,0\nBirch,6,0,8\n",
+        "station,line,7,8\nAsh,1,1,0\nBirch,1,2,0\nCedar,1,0,0\nDale,1,4,0\nBirch,QR,0,8\n",
         "stop_id,station,7,8\n1,Ash,1,0\n2,Birch,2,0\n4,Dale,4,0\n8,Birch,0,8\n",
         "stop_id,station,7,8\n4,Ash,1,0\n3,Birch (1),2,0\n2,Dale,4,0\n1,Zoo,0,8\n5,Cedar,0,0\n",
     ],
-    ids=["routes", "ids", "another numbering"],
+    ids=["routes", "routes of no feed", "ids", "another numbering"],
 )
 def test_a_column_beside_the_names_settles_them_unless_it_contradicts_them(city, counts, text):
     rows = counts(text, "--stations", "home/red/stations.csv").rows

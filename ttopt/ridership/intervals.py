@@ -10,24 +10,17 @@ from ttopt.errors import InputError
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.clock import clock
 from ttopt.model.demand import Demand
+from ttopt.ridership import spans
 from ttopt.ridership.ledger import warn
 from ttopt.ridership.network import NO_LEG, Legs
 from ttopt.ridership.reading import Reading
 from ttopt.ridership.records import Records
-from ttopt.ridership.spans import (
-    FINEST_COUNT_S,
-    HOUR_S,
-    OPEN,
-    close,
-    length_s,
-    refuse_overlap,
-    spacing_s,
-)
+from ttopt.ridership.spans import FINEST_COUNT_S, HOUR_S, OPEN
 from ttopt.tables import read_table
 
 DEFAULT_INTERVAL_S = 900
+DECIMALS = 6  # of the riders in a row
 _MANY_ROWS = 100  # so many moments do not lie on a grid by chance
-DECIMALS = 6
 _ROWS_AT_ONCE = 1_000_000
 _GAP_MIN, _BUSY = 30, 100
 
@@ -52,7 +45,7 @@ def _length_s(records: Records, start_s: Ints, end_s: Ints, interval_s: int | No
     """How long the rows that give no end last; None if they are moments, or all give one."""
     columns, name, counts = records.columns, records.ledger.name, bool(records.layout.places)
     times_s, has_ends = pd.unique(start_s), bool((end_s != OPEN).all())
-    step_s = spacing_s(times_s)
+    step_s = spans.spacing_s(times_s)
     if not counts and "card" not in columns and columns.is_open("passengers"):
         numeric = [place for place in columns.spare() if columns.holds_numbers(place)]
         if numeric and (has_ends or not (times_s % FINEST_COUNT_S).any()):
@@ -71,7 +64,7 @@ def _length_s(records: Records, start_s: Ints, end_s: Ints, interval_s: int | No
     else:  # gates may be read every minute, but boardings at each train's call are scattered
         scattered = 2 * len(times_s) * step_s < np.ptp(times_s)
         moments = 0 < step_s < (interval_s or FINEST_COUNT_S * bool(scattered))
-    return None if moments else interval_s or length_s(name, times_s)
+    return None if moments else interval_s or spans.length_s(name, times_s)
 
 
 def _profile(name: str, timed: bool, reading: Reading) -> tuple[Ints, Ints, Floats] | None:
@@ -98,11 +91,11 @@ def _profile(name: str, timed: bool, reading: Reading) -> tuple[Ints, Ints, Floa
     table = read_table(path, replace(reading.options, sheet=None), expect=headers)
     table.require(*headers)
     start_s, weight = table.clocks("start"), table.numbers("weight", minimum=0)
-    end_s = close(start_s, table.clocks("end"))
+    end_s = spans.close(start_s, table.clocks("end"))
     table.refuse(end_s <= start_s, "end", "is not after the row's start. Give a later end.")
     if not weight.any():
         raise InputError(f"{table.name} has no weight above 0. Give each interval's share.")
-    refuse_overlap(table.name, start_s, end_s)
+    spans.refuse_overlap(table.name, start_s, end_s)
     return start_s, end_s, weight / weight.sum()
 
 

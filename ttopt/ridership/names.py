@@ -111,12 +111,17 @@ class Names:
             return {self.place[text]}  # a table's "Oak" is not its "OAK"
         return self._aliases[fold(text)] or found or self._short[fold(text)]
 
-    def on_route(self, text: str, routes: str) -> str:
-        """A name that fits several stations, with its row's routes: `86 St (4 5 6)` for `456`."""
-        if len(self._one(self.named(text))) < 2 or not routes:
-            return text
-        whole = not routes.isalnum() or any(routes in each.routes for each in self.details)
-        return f"{text} ({routes if whole else ' '.join(routes)})"
+    def on_routes(self, rows: Sequence[tuple[str, str]]) -> list[str]:
+        """Each name with its row's routes, where they matter: `86 St (4 5 6)` for `456`.
+
+        If most of them are not the feed's routes at those stations, they mean something else.
+        """
+        known = {route for each in self.details for route in each.routes}
+        texts = [f"{x} ({' '.join(y) if y.isalnum() and y not in known else y})" for x, y in rows]
+        fits = [(self.named(x), self._by_route(y)) for (x, _), y in zip(rows, texts, strict=True)]
+        routed = 2 * sum(bool(b) for _, b in fits) > sum(bool(a) for a, _ in fits)
+        each = zip(rows, texts, fits, strict=True)
+        return [text if routed and row[1] and a != b else row[0] for row, text, (a, b) in each]
 
     def keyed(self, text: str) -> list[set[int]]:
         """The stations that have this stop id, and those that have this stop code."""
@@ -141,7 +146,8 @@ class Names:
         """The stations of that name with most of the routes in its brackets, or with that code."""
         merits: Counter[int] = Counter()
         for names, listed in _QUALIFIED.findall(text):
-            for place in set().union(*map(self.named, (names, *names.split("/")))) - {UNKNOWN}:
+            called = (self.named(x) | self._names[fold(x)] for x in (names, *names.split("/")))
+            for place in set().union(*called) - {UNKNOWN}:
                 merits[place] = max(merits[place], self._calling(listed, place))
         best = {place for place in +merits if merits[place] == max(merits.values())}
         hubs = set().union(*(self.details[place].hubs for place in best))

@@ -208,7 +208,7 @@ class Records:
                     route, routes = table.labels(place)
                     local, pairs = pd.factorize(local * len(routes) + route)
                     both = zip(*np.divmod(pairs, len(routes)), strict=True)
-                    texts = [self.names.on_route(texts[a], routes[b]) for a, b in both]
+                    texts = self.names.on_routes([(texts[a], routes[b]) for a, b in both])
                 ends[role] = layout.by_row(_coded(texts, codes)[local])
         fix = "Check the columns of the stations."
         limits.refuse_above(MAX_NAMES, len(codes), "station names", table.name, fix)
