@@ -16,7 +16,7 @@ def measure(device: str, seconds: float) -> Iterator[dict[str, Any]]:
     for name, problem in problems():
         row: dict[str, Any] = {"case": name}
         context, began = Context(problem, SearchSettings(device="cpu")), time.perf_counter()
-        row["bound_gap_pct"] = round(100 * (1 - context.graph.bound / BEST_KNOWN[name]), 3)
+        row["bound_gap_pct"] = round(100 * (1 - context.bound.value / BEST_KNOWN[name]), 3)
         row["bound_s"] = round(time.perf_counter() - began, 2)
         for method in "exact", "gradient":
             cold = method == "gradient"

@@ -15,6 +15,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def brief_bounds():
+    """Most tests only need the bound to be true. Those of its strength ask for more rounds."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ttopt.bound.relaxation.ROUNDS", (6, 6))
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of third-party data, with `cases/` and `inputs/` in it."""

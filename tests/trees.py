@@ -136,3 +136,50 @@ def routed_problem(seed, kind):
         )
     more |= {"min_headway_s": 120, "max_trips": 13, "fleet": 5}
     return tree_problem(["ABCD", "BEF"], routes, flows, run_s=120, tables=tables, **more)
+
+
+FORKS = "routes", "given", "stretches", "timed", "short", "days", "empty", "eq4"
+
+
+def small_fork(seed):
+    """Some minutes on a line that forks or joins, few enough to try every timetable."""
+    rng, kind, tables = np.random.default_rng(seed), FORKS[seed % len(FORKS)], {}
+    joins, crowd = rng.random() < 0.5 and kind not in ("timed", "given"), rng.choice([4, 15, 50])
+    flows = [
+        (*rng.choice(list("ABCD"), 2, replace=False), start, start + 4, rng.exponential(crowd))
+        for start in rng.integers(-1, 7, 30)
+    ]
+    other = "BD" if kind == "short" else "DC" if joins else "AD"
+    routes = [route("AC", 0, 7, 0, 7), route(other, *rng.integers([0, 3] * 2, [3, 7] * 2))]
+    rules = {"max_headway_s": 240, "min_headway_s": 60, "max_trips": int(rng.integers(4, 7))}
+    rules |= {"fleet": int(rng.integers(4, 7)), "empty_running": kind == "empty"}
+
+    def table(columns, *rows):
+        return pd.DataFrame(rows, columns=columns.split())
+
+    if kind == "given":
+        tables["fixed"] = table("from to departure", ("A", "D", "06:02:30"), ("D", "A", at(20)))
+        tables["others"] = table("from to departure", ("B", "C", "06:04:30"), ("D", "B", at(9)))
+        rules |= {"min_headway_s": 30, "max_trips": rules["max_trips"] + 1}
+    if kind == "stretches":  # none covers the branch and the trunk together
+        served = [(x, 0, 7, 240) for x in ("AB", "BA", "BC", "CB")]
+        served += [(x, 2, 5, None) for x in ("BD", "DB")]
+        spans = [(*x, at(a + (x[0] == "B")), at(b + (x[0] == "B")), s) for x, a, b, s in served]
+        routes, tables["stretches"] = [], table("from to start end max_headway_s", *spans)
+        rules["patterns"] = [[*x] for x in ("AC", "CA", other, other[::-1])]
+    if kind == "timed":  # so slow that two trains may leave at one time of the clock
+        tables["run_times"] = table(
+            "direction start station dwell_s run_s next from to",
+            ("down", at(-9), "D", None, 120, None, "D", "A"),
+            ("up", at(3), "B", None, 100, "C", None, None),
+        )
+        rules |= {"max_train_hours": rules["max_trips"] / 11, "max_trips": 6, "fleet": 8}
+    stretches = ["ABCD"] if kind == "short" else ["ABC", "DB" if joins else "BD"]
+    problem = tree_problem(stretches, routes, flows, tables=tables, **rules)
+    if kind == "days":
+        (day,) = problem.days
+        problem = replace(problem, days=(day, replace(day, passengers=day.passengers[::-1] * 1.0)))
+    if kind == "eq4":
+        spaces = (replace(x, form="eq4") for x in (problem.vehicle, problem.platform))
+        problem = replace(problem, **dict(zip(("vehicle", "platform"), spaces, strict=True)))
+    return replace(problem, stranded_min=float(rng.choice([1, 15, 120])))

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import torch
+from threadpoolctl import ThreadpoolController
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -96,6 +97,16 @@ def one_tensor_thread() -> Iterator[None]:
     finally:
         torch.set_num_threads(threads)
         _threads.reset(token)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The same for NumPy's products of small matrices, whose threads spin while they wait."""
+    with _pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+_pools = cache(ThreadpoolController)
 
 
 def in_parallel(work: Callable[[int, int], object], count: int, least: int = 1) -> None:

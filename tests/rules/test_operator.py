@@ -7,6 +7,7 @@ import pytest
 
 import ttopt
 from ttopt.bound.graph import Graph
+from ttopt.bound.lower import Bound
 from ttopt.model.bands import bands
 from ttopt.model.fleet import trains_needed
 from ttopt.search.context import Context
@@ -153,7 +154,8 @@ def test_a_bound_that_is_cut_short_stays_true(tiny, service, looks):
     problem = tiny(**service)
     context, clock = Context(problem, SearchSettings()), iter(range(10**9))
     graph = Graph(context.scorer, context.lattice, context.trips, lambda: next(clock) >= looks)
-    assert 0 <= graph.bound <= ttopt.solve(problem, "exact", generations=2).cost
+    bound = Bound(context.scorer, context.lattice, graph, lambda: looks / 1000)
+    assert 0 <= bound.value <= ttopt.solve(problem, "exact", generations=2).cost
 
 
 def test_a_baseline_of_round_trips_keeps_its_returns_when_turns_are_allowed():

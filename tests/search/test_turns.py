@@ -4,65 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import torch
 from emulated_gpu import emulated
-from short_trips import RULES, rows_of, small_problem
+from enumeration import optimum
+from short_trips import RULES, small_problem
 
 import ttopt
 from helpers import START_S, with_service
 from ttopt import Timetable
-from ttopt.rules.check import violations
 from ttopt.search.clock import Clock
 from ttopt.search.settings import SearchSettings
 from ttopt.search.solve import search
 from ttopt.search.turns import without_turns
 
 pytestmark = pytest.mark.filterwarnings("ignore:service.max_trips")
-
-
-def every_row(problem, way):
-    """One direction's trips, in every way that keeps them apart and ends with a full one."""
-    route, (start_s, end_s) = problem.line.routes[way], problem.service.windows[way]
-    middle = int(route.position(np.array(problem.service.turn_stations))[0])
-    choices = [], [(0, 3)], [(0, middle)], [(middle, 3)], [(0, middle), (middle, 3)]
-    rows, fixed = [[]], problem.fixed.take(problem.fixed.direction == way)
-    for time_s in range(start_s, end_s + 1, 60):
-        free_s = time_s + problem.service.headway_limits_s(way, np.array([time_s]))[0][0]
-        rows = [
-            row + [(time_s, free_s, *ends) for ends in more]
-            for row in rows
-            for more in choices[: 2 if time_s == end_s else 5][time_s == end_s :]
-            if all(t[1] <= time_s or t[3] <= a or b <= t[2] for t in row for a, b in more)
-            and sum(t[3] - t[2] for t in row) < 3 * problem.service.max_trips + 3
-        ]
-    for row in rows:
-        times_s, _, first, last = np.array(row, dtype=np.int64).T
-        ends = route.stations[first], route.stations[last]
-        trips = Timetable(np.full(len(row), way), times_s + 1.0 * route.offset_s[first], *ends)
-        yield trips.take(~trips.among(fixed)).joined(fixed)
-
-
-def optimum(problem, objective):
-    """The cheapest pair of rows that the rules' own check accepts."""
-    cost, rows = (
-        ttopt.Evaluator(problem, objective),
-        [list(every_row(problem, way)) for way in (0, 1)],
-    )
-    costs, nets, times_s = np.zeros((3, *map(len, rows)))
-    for own, shape in zip(rows, ((-1, 1), (1, -1)), strict=True):
-        departures_s, ends = map(torch.from_numpy, rows_of(own))
-        costs += cost(departures_s.long(), ends).numpy().reshape(shape)
-        net = [np.bincount(t.first, minlength=4) - np.bincount(t.last, minlength=4) for t in own]
-        nets += (np.array(net) @ [1, 30, 900, 0]).reshape(shape)
-        times_s += np.reshape([each.running_s(problem.line) for each in own], shape)
-    pairs, refused = np.argwhere((nets == 0) & (times_s <= 480 * problem.service.max_trips)), set()
-    for up, down in pairs[costs[*pairs.T].argsort()].tolist():
-        if ("up", up) not in refused and ("down", down) not in refused:
-            timetable = rows[0][up].joined(rows[1][down])
-            if not (broken := violations(problem, timetable)):
-                return ttopt.evaluate(problem, timetable)
-            refused |= {(v.direction, up if v.direction == "up" else down) for v in broken}
-    raise AssertionError("no timetable keeps the rules")
 
 
 @pytest.mark.parametrize(("seed", "rule"), list(enumerate(RULES)))

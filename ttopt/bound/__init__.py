@@ -1,1 +1,1 @@
-"""The timetable as a path: its prices, its programs, and what they prove."""
+"""What is proven: the timetable as a path, its prices and programs, and the lower bound."""

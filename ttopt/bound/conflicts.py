@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttopt.bound.paths import FAR, Paths, cheapest, closing_anywhere
+from ttopt.bound.paths import FAR, Paths, Row, cheapest, closing_anywhere
 from ttopt.errors import InfeasibleError
 from ttopt.model.arrays import Floats, Ints
 from ttopt.model.clock import clock
@@ -33,14 +33,14 @@ def even_paths(lattice: Lattice) -> Paths:
 
 def _without_a_path(lattice: Lattice) -> str:
     problem, unpriced = lattice.problem, np.zeros((lattice.rows, lattice.slots))
-    ones, closing, fewest = np.ones((*lattice.usable.shape[1:], 1)), closing_anywhere(lattice), []
+    ones, closing, fewest = np.ones(lattice.usable.shape[1:]), closing_anywhere(lattice), []
     for row in range(lattice.rows):
-        terms = ones, np.zeros_like(ones, np.int8), closing[row], unpriced[row]
-        cost, path = cheapest(lattice, row, *terms, 0)
+        terms = ones, closing[row], unpriced[row]
+        cost, path = cheapest(Row.within(lattice, row), *terms)
         fewest.append(path)
         if cost > FAR / 2:
             loose = replace(lattice, limits=lattice.limits._replace(hold=0))
-            held = cheapest(loose, row, *terms, 0)[0] < FAR / 2
+            held = cheapest(Row.within(loose, row), *terms)[0] < FAR / 2
             stuck = Paths(
                 lattice if held else loose, even_arcs(lattice), closing, unpriced, lattice.slots
             )

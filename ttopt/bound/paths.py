@@ -4,15 +4,38 @@ A path is made of *blocks* of equal gaps. With k gaps to a band that must be hel
 k to 2k − 1, and so any band is some blocks in a row. With no hold, a block is one gap.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import NDArray
 
 from ttopt.jit import compiled
-from ttopt.model.arrays import Floats, Ints
+from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.rules.lattice import Lattice, Limits, Reach
 
 FAR = 1e300
 BLOCK = 1 << 24  # a block is stored as its gap + BLOCK × its number of gaps
+
+
+class Row(NamedTuple):
+    """What one path must keep, as the `Limits` have it."""
+
+    allowed: Bools
+    free: Bools
+    opens: Bools
+    hold: int
+    reach: Ints  # [slot] no gap that ends there is longer. It grows by at most one a slot
+
+    @classmethod
+    def of(cls, allowed: Bools, free: Bools, opens: Bools, hold: int = 0) -> "Row":
+        slot = np.arange(len(opens))
+        longest = (allowed.shape[1] - 1 - allowed[:, ::-1].argmax(1)) * allowed.any(1)
+        since = slot - np.maximum(longest, slot * opens)
+        return cls(allowed, free, opens, hold, slot - np.minimum.accumulate(since[::-1])[::-1])
+
+    @classmethod
+    def within(cls, lattice: Lattice, row: int) -> "Row":
+        limits, own = lattice.limits, (row, slice(lattice.spans[row] + 1))
+        return cls.of(limits.allowed[own], limits.free[own], limits.opens[own], int(limits.hold))
 
 
 def closing_anywhere(lattice: Lattice) -> Floats:
@@ -20,26 +43,14 @@ def closing_anywhere(lattice: Lattice) -> Floats:
     return np.where(lattice.limits.closes, 0.0, FAR)
 
 
-def cheapest(
-    lattice: Lattice,
-    row: int,
-    arcs: Floats,
-    moves: NDArray[np.int8],
-    closing: Floats,
-    prices: Floats,
-    lowest: int,
-) -> tuple[float, Ints]:
+def cheapest(rules: Row, arcs: Floats, closing: Floats, prices: Floats) -> tuple[float, Ints]:
     """The least cost of any number of trips, each paying its slot's price; and their slots.
 
-    arcs and moves are [slot, gap, level]: a train's cost, and the level after it. A path starts
-    at level 0 and ends at level `lowest` or higher.
+    arcs [slot, gap] are a train's cost, and closing [slot] that of the day after the last.
     """
-    size = lattice.spans[row] + 1, arcs.shape[2]
-    value, back = np.full(size, FAR), np.zeros((*size, 2), dtype=np.int64)
-    path = np.zeros(size[0], dtype=np.int64)
-    terms = arcs, moves, closing, prices, lowest
-    cost, trips = _by_level(lattice.limits, lattice.reach, row, *terms, value, back, path)
-    return cost, path[:trips][::-1]
+    value, (back, path) = np.zeros(len(rules.opens)), np.zeros((2, len(rules.opens)), np.int64)
+    cost, trips = _any_trips(rules, arcs, closing, prices, value, back, path)
+    return cost, path[:trips][::-1].copy()
 
 
 class ByTrips:
@@ -90,66 +101,39 @@ class Paths:
 
 
 @compiled
-def _by_level(
-    limits: Limits,
-    reach: Reach,
-    row: int,
-    arcs: Floats,
-    moves: NDArray[np.int8],
-    closing: Floats,
-    prices: Floats,
-    lowest: int,
-    value: Floats,
-    back: Ints,
-    path: Ints,
+def _any_trips(
+    rules: Row, arcs: Floats, closing: Floats, prices: Floats, value: Floats, back: Ints, path: Ints
 ) -> tuple[float, int]:
-    shortest, longest = reach.shortest[row], reach.longest[row]
-    allowed, free, slots = limits.allowed[row], limits.free[row], len(value)
-    least, end, block, before = FAR, 0, 0, 0
-    for slot in range(min(slots, arcs.shape[1])):
-        if limits.opens[row, slot]:
-            value[slot, moves[slot, slot, 0]] = arcs[slot, slot, 0] + prices[slot]
-    levels = np.uint64(value.shape[1])
-    for start in range(slots):
-        if closing[start] < FAR:
-            for level in range(lowest, value.shape[1]):
-                if value[start, level] + closing[start] < least:
-                    least, end = value[start, level] + closing[start], start
-                    block, before = back[start, level, 0], back[start, level, 1]
-        here = np.uint64(start)
-        for gap in range(shortest[start], min(longest[start], slots - 1 - start) + 1):
-            to, by = np.uint64(start + gap), np.uint64(gap)
-            if not allowed[to, by]:
-                continue
-            if gap >= limits.hold or free[to, by]:  # one gap is a block
-                price = prices[to]
-                for each in range(levels):
-                    cost = value[here, each] + arcs[to, by, each] + price
-                    onto = np.uint64(moves[to, by, each])
-                    if cost < value[to, onto]:
-                        value[to, onto] = cost
-                        back[to, onto, 0], back[to, onto, 1] = gap + BLOCK, each
-            for level in range(value.shape[1] if gap < limits.hold else 0):
-                slot, gaps, cost, after = start + gap, 1, value[start, level], level
-                while cost < FAR and slot < slots and allowed[slot, gap]:
-                    cost += arcs[slot, gap, after] + prices[slot]
-                    after = moves[slot, gap, after]
-                    if gaps * gap < limits.hold:  # only the day's last band may be so short
-                        if cost + closing[slot] < least and after >= lowest:
-                            least, end = cost + closing[slot], slot
-                            block, before = gap + BLOCK * gaps, level
-                    elif cost < value[slot, after]:
-                        value[slot, after] = cost
-                        back[slot, after, 0], back[slot, after, 1] = gap + BLOCK * gaps, level
-                    if (gaps + 1) // 2 * gap >= limits.hold:
-                        break
-                    slot, gaps = slot + gap, gaps + 1
+    allowed, free, opens, hold, reach = rules
+    least, end, last = FAR, 0, 0
+    for slot in range(len(value)):
+        own, may, here = arcs[slot], allowed[slot], np.uint64(slot)
+        best, block = own[slot] if opens[slot] else FAR, 0
+        longest = reach[slot] if prices[slot] < FAR else 0
+        for by in range(np.uint64(max(hold, 1)), np.uint64(longest + 1)):  # one gap is a block
+            cost = value[here - by] + own[by]
+            if cost < best and may[by]:
+                best, block = cost, BLOCK + int(np.int64(by))
+        for gap in range(1, min(hold, longest + 1)):
+            start, gaps, cost = slot, 0, 0.0
+            while allowed[start, gap] and (gaps + 1) // 2 * gap < hold:
+                cost += arcs[start, gap] + (prices[start] if gaps else 0.0)
+                start, gaps = start - gap, gaps + 1
+                if gaps * gap >= hold or (gaps == 1 and free[slot, gap]):
+                    if value[start] + cost < best:
+                        best, block = value[start] + cost, gap + BLOCK * gaps
+                elif value[start] + cost + prices[slot] + closing[slot] < least:  # the last band
+                    least = value[start] + cost + prices[slot] + closing[slot]
+                    end, last = slot, gap + BLOCK * gaps
+        value[slot], back[slot] = min(best + prices[slot], FAR), block
+        if value[slot] + closing[slot] < least:
+            least, end, last = value[slot] + closing[slot], slot, block
     path[0], trips = end, 1
-    while block:
-        for _ in range(block // BLOCK):
-            end -= block % BLOCK
+    while last:
+        for _ in range(last // BLOCK):
+            end -= last % BLOCK
             path[trips], trips = end, trips + 1
-        block, before = back[end, before, 0], back[end, before, 1]
+        last = back[end]
     return least, trips
 
 

@@ -87,11 +87,8 @@ def proof(summary: Mapping[str, Any]) -> str:
         f"{' on the step' if on_step else ''} that keeps the rules costs less than "
         f"{summary['lower_bound']:,.0f} {unit}: the gap is {summary['gap']:.2%}."
     )
-    if (turns or routes) and summary["gap"] > WIDE_GAP:
-        text += (
-            f" With {'several kinds of trip' if routes else 'short trips'} this bound is weak, "
-            "so far less than the gap may be left to gain."
-        )
+    if summary["gap"] > WIDE_GAP:
+        text += " So wide a gap is mostly the bound's: far less may be left to gain."
     if details.get("kept_baseline"):
         kept = "The search found nothing better than the baseline, and returned it."
         return f"{kept} {text}" if summary["lower_bound"] else kept

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from ttopt.bound.graph import Graph, meets
-from ttopt.bound.sections import sections_bound
+from ttopt.bound.lower import Bound
 from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.model.patterns import BITS, STATION
 from ttopt.model.problem import Problem
@@ -35,6 +35,7 @@ from ttopt.simulate.evaluator import Evaluator, on_the_cpu, scorer_of
 ROUNDING = 1e-3  # well above the error of a cost in float32
 SHORT_TRIPS = 2  # with turn stations, a row holds this many times `max_trips`, and a few more
 FEW_MORE = 16
+BOUND_SHARE = 1 / 6  # of a time limit
 
 
 class Context:
@@ -117,11 +118,11 @@ class Context:
         return Graph(self.scorer, self.lattice, self.trips, lambda: self.clock.has_used(1 / 3))
 
     @cached_property
-    def bound(self) -> float:
-        """A cost that no timetable that keeps the rules undercuts."""
-        if self.turns:
-            return sections_bound(self.scorer, lambda: self.clock.has_used(1 / 4))
-        return self.graph.bound
+    def bound(self) -> Bound:
+        return Bound(self.scorer, self.lattice, None if self.turns else self.graph, self._bound_s)
+
+    def _bound_s(self) -> float:
+        return min((self.settings.time_limit or np.inf) * BOUND_SHARE, self.clock.seconds_left)
 
     @cached_property
     def annealer(self) -> Annealer:

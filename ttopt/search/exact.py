@@ -33,9 +33,8 @@ class Exact(Ga):
         return super().done(state, generation) if "roomy_bound" in state else None
 
     def proven(self, state: State) -> float:
-        graph = self.context.graph
-        roomy = max(float(state.get("roomy_bound", 0.0)), graph.without_overflow)
-        return max(min(roomy, graph.with_overflow), 0.0)
+        bound = self.context.bound
+        return max(bound.of_paths, bound.given(float(state.get("roomy_bound", 0.0))))
 
     def finish(self, state: State) -> tuple[State, dict[str, Any]]:
         roomy = float(state.get("roomy_bound", 0.0))
@@ -52,10 +51,10 @@ class Exact(Ga):
         lattice, path, pricing = context.lattice, stacked(graph.paths), graph.pricing
         if (
             not graph.path_overflows
-            and meets(graph.path_cost, graph.without_overflow)
+            and meets(graph.path_cost, roomy := graph.without_overflow(0))
             and context.keeps_rules(self._member(path))
         ):
-            return Solution(path, graph.without_overflow)
+            return Solution(path, roomy)
         if (
             not pricing.knows_loads
             or context.clock.seconds_left < lattice.usable.size / ARCS_A_SECOND

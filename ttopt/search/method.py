@@ -55,8 +55,8 @@ class Method(ABC):
         )
 
     def proven(self, state: State) -> float:
-        """A cost that no timetable undercuts."""
-        return self.context.bound
+        """A cost that no timetable undercuts, and that the best might reach."""
+        return self.context.bound.of_paths
 
 
 def numbers(**values: float) -> State:

@@ -37,7 +37,7 @@ class Result(Framed):
     timetable: Timetable
     evaluation: Evaluation  # of the timetable, by the reference simulator
     baseline_evaluation: Evaluation
-    lower_bound: float  # no full-length timetable that keeps the rules costs less
+    lower_bound: float  # no timetable that keeps the rules costs less
     optimal: bool  # the bound proves it, and nobody is left behind
     device: str
     seconds: float

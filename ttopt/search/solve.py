@@ -134,10 +134,7 @@ def _search(
     found, goal = evaluate(problem, timetable), (settings.objective, settings.days)
     if found.violations:
         raise RuntimeError(f"A fault in ttopt: the search broke a rule. {found.violations}")
-    bound, graph = method.proven(state), None if turns else context.graph
-    if graph and not graph.alone and bound == graph.with_overflow < graph.without_overflow:
-        # Beside other trains the bound on overflowing is weak, so this says more.
-        details = {"bound_without_overflow": graph.without_overflow} | details
+    bound = max(method.proven(state), context.bound.value)
     proven = method.reached(state) and meets(found.cost(*goal), bound * (1 + GRID_ERROR))
     if may_keep and baseline.cost(*goal) <= found.cost(*goal) * (1 + 1e-12):
         proven &= meets(found.cost(*goal), baseline.cost(*goal))
@@ -175,8 +172,8 @@ def method_for(problem: Problem, settings: SearchSettings, clock: Clock) -> Meth
     context = Context(problem, settings, clock, [full.feasible] if full else [])
     if context.device.type == "meta":
         raise InputError('A search needs values, which the device "meta" does not hold.')
-    for each in filter(None, (context, full)):
-        _ = each.bound  # worked out now, so that it falls inside the time limit
+    # Worked out now, so that they fall inside the time limit.
+    _ = full and full.bound.of_paths, context.bound.value
     if not issubclass(kind, Ga):
         return kind(context)
     gpu = context.device.type != "cpu" and settings.engine == "auto"

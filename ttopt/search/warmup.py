@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ttopt.bound.graph import Graph
-from ttopt.bound.sections import sections_bound
+from ttopt.bound.relaxation import Relaxation
 from ttopt.model.demand import Demand
 from ttopt.model.energy import Space
 from ttopt.model.line import Line
@@ -35,7 +35,7 @@ def _run(annealer: bool) -> None:
         name="",
         line=Line(("A", "B"), (0, 0), (0, 0), (60,), (60,)),
         days=(Demand(origin, origin + 1, origin, origin + 120, np.ones(1)),),
-        service=Service(0, 120, 60, 180, 30, 60, 60, max_trips=2),
+        service=Service(0, 120, 60, 180, 30, 60, 60, max_trips=2, fleet=2),
         vehicle=space,
         platform=space,
         capacity=1,
@@ -45,5 +45,5 @@ def _run(annealer: bool) -> None:
         Annealer(lattice, scorer, 2, 1.0).chain(full_trips(problem, slots)).looked_at()
     else:
         Graph(scorer, lattice, 2, late=lambda: False)
-        sections_bound(scorer, late=lambda: False)
+        Relaxation(scorer, lattice, np.ones(1)).raised(0)
         scorer.score(slots[None] * 60)
