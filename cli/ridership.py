@@ -160,7 +160,9 @@ def _print_account(account: Mapping[str, Any]) -> None:
     for label, tally in {"kept": account["kept"], **tallies}.items():
         first = f" (first: row {tally['first_row']})" if tally.get("first_row") else ""
         out.print(f"{tally['rows']:>12,} {_people(tally['passengers']):>12}  {label}{first}")
-    out.print(f"{account['rows']:>12,} {_people(account['passengers_read']):>12}  read")
+    blank = any(tally["passengers"] is None for tally in tallies.values())
+    read = "read" + " (without the passengers left blank, who are not counted)" * blank
+    out.print(f"{account['rows']:>12,} {_people(account['passengers_read']):>12}  {read}")
 
 
 def _print_summary(summary: Mapping[str, Any]) -> None:

@@ -17,7 +17,7 @@ from ttopt.ridership.intervals import DECIMALS, cut_to_legs, moved, timed_rows
 from ttopt.ridership.ledger import Dropped, Guesses, Imported, warn
 from ttopt.ridership.lines import read_network
 from ttopt.ridership.matching import match_stations, read_day
-from ttopt.ridership.network import NO_LEG, Network, legs_on
+from ttopt.ridership.network import NO_LEG, Network, legs_on, warn_of_bypass
 from ttopt.ridership.reading import Reading
 from ttopt.ridership.records import Records
 from ttopt.ridership.roles import OTHER_SIDE
@@ -100,6 +100,7 @@ def import_counts(
         elsewhere = Dropped(None, 0, max(kept["passengers"] - riders, 0))
         going_in.account["dropped"]["estimated not to ride the line"] = vars(elsewhere)
         kept["passengers"] = riders
+    warn_of_bypass(network, legs, riding)
     demand = cut_to_legs(riding, legs, legs.before_s, None)
     return Imported(network, demand, account, going_in.guesses | going_out.guesses)
 

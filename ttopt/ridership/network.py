@@ -1,5 +1,6 @@
 """A network of lines, and the legs that a trip across it rides on one line's track."""
 
+import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, permutations
@@ -12,12 +13,14 @@ from scipy.sparse.csgraph import dijkstra
 from ttopt.gtfs.layout import Link
 from ttopt.gtfs.surroundings import Pattern
 from ttopt.model import tree
-from ttopt.model.arrays import Floats, Ints
+from ttopt.model.arrays import Bools, Floats, Ints
+from ttopt.model.demand import Demand
 from ttopt.model.line import Line
 from ttopt.ridership.names import Names
 
 BOARDING_S = 300  # assumed, to walk to a line's platform and wait for its train
 _RARE_S = 900  # any more of a mean wait, as for a night's trains, counts against that way
+_ELSEWHERE_S = 900  # counts against a walk from the gate of entry, or to that of exit
 NO_LEG = -1
 
 
@@ -40,6 +43,7 @@ class Legs:
     before_s: Ints  # from entering the network until the leg
     after_s: Ints  # from the leg until leaving it
     ride_s: Floats  # [origin, destination], of the whole trip; infinite if there is no way
+    bypassed: Bools  # [origin, destination]: both ends are the line's, but the quickest way is not
 
 
 def rides_s(line: Line) -> Floats:
@@ -100,29 +104,53 @@ def legs_on(network: Network, stations: Ints) -> Legs:
         state = (*state, leg + (riding & ~ours[edge]))  # type: ignore[assignment]
         origin, end, node, left_s, riding, leg = (values[edge > 0] for values in state)
     legs[2] = np.nan_to_num(whole_s, posinf=0) - legs[2]
+    direct = np.where(np.eye(own), NO_LEG, np.indices((own, own)))
+    bypassed = np.pad((legs[:2, 0, :own, :own] != direct).any(0), (0, size - own))
     legs[:, :, :own, :own] = NO_LEG
-    legs[:2, 0, :own, :own] = np.where(np.eye(own), NO_LEG, np.indices((own, own)))
+    legs[:2, 0, :own, :own] = direct
     legs[2:, 0, :own, :own] = 0
     ride_s = (whole_s - BOARDING_S).clip(min=0)
     ride_s[:own, :own] = rides_s(network.line)
-    return Legs(legs[0], legs[1], legs[2], legs[3], ride_s)
+    return Legs(legs[0], legs[1], legs[2], legs[3], ride_s, bypassed)
+
+
+def warn_of_bypass(network: Network, legs: Legs, trips: Demand) -> None:
+    """In a whole network's file, riders between two of our stations may be another line's."""
+    bypassed = legs.bypassed[trips.origin, trips.destination]
+    if len(legs.bypassed) > network.names.own and (riders := trips.passengers[bypassed]).any():
+        row = np.flatnonzero(bypassed)[riders.argmax()]
+        a, b = (network.line.stations[x[row]] for x in (trips.origin, trips.destination))
+        warnings.warn(
+            f"{riders.sum():,.0f} riders between two of the line's stations are kept on it all the "
+            f'way, though another line is quicker, as from "{a}" to "{b}". If they take that one, '
+            "the line's loads are too high.",
+            stacklevel=2,
+        )
 
 
 def _graph(network: Network) -> tuple[Ints, Floats]:
     """Each node's station; and the edges' tails, heads, times, costs, and whether they are ours.
 
-    There is a node for each station, and one for each train's departure from it.
+    A station has three nodes: its gates, and the start and the end of a walk between two trains.
+    There is one more for each train's departure from it. Riders board where they pass the gates,
+    so a walk from there counts for more, unless it stays within one interchange.
     """
-    place, at = network.names.place, list(range(len(network.names.stations)))
-    edges = [(place[a], place[b], s, s, False) for (a, b), s in network.walks_s.items()]
+    names, place, size = network.names, network.names.place, len(network.names.stations)
+    at, alighted, walked = [*range(size)] * 3, size, 2 * size
+    edges = []
+    for (here, there), walk_s in network.walks_s.items():
+        a, b = place[here], place[there]
+        apart = names.details[a].hubs.isdisjoint(names.details[b].hubs)
+        edges += [(a, b, walk_s, walk_s + _ELSEWHERE_S * apart, False)]
+        edges += [(a + alighted, b + walked, walk_s, walk_s, False)]
     for pattern in network.patterns:
         boarding_s = BOARDING_S + max(pattern.wait_s - _RARE_S, 0)
         runs = zip(pairwise(pattern.stations), *pattern[1:4], strict=True)
         for number, ((here, there), run_s, dwell_s, ours) in enumerate(runs, 2):
             node = len(at)
             at.append(place[here])
-            edges += [(place[here], node, BOARDING_S, boarding_s, ours)]
-            edges += [(node, place[there], run_s, run_s, ours)]
+            edges += [(place[here] + x, node, BOARDING_S, boarding_s, ours) for x in (0, walked)]
+            edges += [(node, place[there] + x, run_s, run_s, ours) for x in (0, alighted)]
             if number < len(pattern.stations):
                 edges += [(node, node + 1, run_s + dwell_s, run_s + dwell_s, ours)]
     return np.array(at), np.array(edges, dtype=np.float64).T

@@ -15,7 +15,7 @@ from ttopt.ridership.ledger import Imported, UnmatchedError, warn
 from ttopt.ridership.lines import STOP_S, read_network
 from ttopt.ridership.matching import match_stations, read_day
 from ttopt.ridership.names import HOW_TO_ALIAS
-from ttopt.ridership.network import NO_LEG, legs_on
+from ttopt.ridership.network import NO_LEG, legs_on, warn_of_bypass
 from ttopt.ridership.reading import Reading
 from ttopt.ridership.words import HEADERS
 from ttopt.tables import header_key
@@ -48,6 +48,7 @@ def import_demand(
     doubt_splits(records)
     trips = timed_rows(records, ends)
     warn_of_gaps(ledger.name, trips)
+    warn_of_bypass(network, legs, trips)
     shifts_s = (-legs.after_s if stated == "exit" else legs.before_s) * (not gate_times)
     demand = cut_to_legs(trips, legs, shifts_s, reading.interval_s)
     transfers = float(ledger.passengers.sum(where=ledger.kept & (np.maximum(*ends) >= own)))
