@@ -8,11 +8,16 @@ Oak - Pine                      route 8, which meets no other
 Fen - Dale                      a bus
 """
 
+import json
 import shutil
+import warnings
 from pathlib import Path
 
 import pandas as pd
 import pytest
+
+import ttopt
+from ttopt.problems.problem_copy import write_problem
 
 STOPS = {
     "001": ("Ash", 0, 0),
@@ -32,7 +37,7 @@ ROUTES = {"1": (1, 2, 3, 4), "2": (5, 2, 3), "6": (6, 7, 8), "7": (9, 10), "8": 
 OD = "origin,destination,hour,passengers\n"
 
 
-def write_feed(folder="feed", transfers="007,004,2,300.0\n004,007,2,300\n"):
+def write_feed(folder="feed", transfers="007,004,2,300.0\n004,007,2,300\n", routes=ROUTES):
     """Every 20 minutes, and 5 minutes a stop. Each station has a platform for each direction."""
     stops = [
         f"{key}{way},{name},{50 + north / 1000},{8 + east / 1000},{code},{parent}"
@@ -40,7 +45,7 @@ def write_feed(folder="feed", transfers="007,004,2,300.0\n004,007,2,300\n"):
         for way, code, parent in (("", f"C{key}", ""), ("N", "", key), ("S", "", key))
     ]
     trips, calls = [], []
-    for route, numbers in (ROUTES | {"bus": (5, 4)}).items():
+    for route, numbers in (routes | {"bus": (5, 4)}).items():
         for way, step in ("N", 1), ("S", -1):
             for start_s in range(6 * 3600 + 600 * (route == "2"), 9 * 3600, 1200):
                 trips.append(f"{route},day,{len(trips)}")
@@ -49,7 +54,7 @@ def write_feed(folder="feed", transfers="007,004,2,300.0\n004,007,2,300\n"):
                     calls.append(f"{len(trips) - 1},{time},{time},{number:03}{way},{place}")
     tables = {
         "routes": ["route_id,route_short_name,route_type", "bus,B,3"]
-        + [f"{route},{route},1" for route in ROUTES],
+        + [f"{route},{route},1" for route in routes],
         "calendar_dates": ["service_id,date,exception_type", "day,20250304,1"],
         "stops": ["stop_id,stop_name,stop_lat,stop_lon,stop_code,parent_station", *stops],
         "trips": ["route_id,service_id,trip_id", *trips],
@@ -193,8 +198,32 @@ def test_a_route_whose_trains_are_not_in_the_problem_brings_no_riders(city):
     assert legs(city([("Fen", "Cedar", 1), ("Ash", "Dale", 2)])) == {"Ash-Dale 07:00": 2}
 
 
+def test_other_routes_carry_their_riders_and_a_run_keeps_the_feeds_path_to_itself(city):
+    city([("Fen", "Cedar", 60)])
+    shutil.copy("out.csv", "home/red/demand.csv")
+    vehicle = {f"vehicle.{key}": 100 for key in ("seats", "standing", "capacity")}
+    problem = ttopt.load("home/red/problem.toml", vehicle)
+    metrics = ttopt.evaluate(problem, problem.baseline).metrics
+    assert metrics["wait_min"] == pytest.approx(60 * 5, rel=0.05)  # ours alone would leave 10 min
+    write_problem(Path("copy"), problem)
+    assert "feed" not in json.loads(Path("copy/gtfs.json").read_text())
+
+
+def test_a_stored_run_does_not_repeat_its_doubts(cli, configs):
+    Path("peak.csv").write_text("origin,destination,start,end,passengers\nA,C,8:00,8:10,9\n")
+    changes = f"--set=demand.file={Path('peak.csv').resolve()}", "--set=service.end=13:00"
+    changes += ("--set=service.max_headway_s=36000",)
+    result = cli(
+        "run", str(configs / "tiny/problem.toml"), *changes, "--generations=1", "--out=run"
+    )
+    assert "has no passengers" in result.err
+    with warnings.catch_warnings(action="error"):
+        ttopt.read_run("run")
+
+
 def test_a_feed_that_has_moved_is_found_or_named(city):
     rows = [("001", "004N", 1), ("006", "003", 2), ("002", "003", 4)]
+    assert json.loads(Path("home/red/gtfs.json").read_text())["feed"] == "../feed"
     shutil.move("home", "away")
     assert sum(city(rows, stations="away/red/stations.csv").rows.values()) == 7
     shutil.move("away/feed", "elsewhere")
@@ -225,6 +254,23 @@ def test_a_table_of_names_is_found_in_the_feed_and_transfers_are_obeyed(demand, 
     assert [key[:2] for key in demand(text, "--network=feed", line=line).rows] == [
         (linked, "Birch")
     ]
+
+
+def test_riders_board_where_they_pass_the_gates_but_may_walk_between_trains(demand, monkeypatch):
+    monkeypatch.setitem(STOPS, "010", ("Ash East", 3, 0))  # 330 m from Ash: no interchange
+    write_feed(transfers="", routes={"1": (1, 2, 3, 4), "7": (9, 10, 2)})
+    text = OD + "Ash East,Dale,7,1\nDale,Ash East,7,2\nAsh East,Ash,7,4\n"
+    found = legs(demand(text, "--network=feed", line="station\nAsh\nBirch\nCedar\nDale\n"))
+    assert found == {"Birch-Dale 07:10": 1, "Dale-Birch 07:00": 2, "Birch-Ash 07:10": 4}
+
+
+def test_riders_whom_an_express_would_take_are_kept_and_named(demand):
+    write_feed(routes={"1": (1, 2, 3, 4), "X": (5, 1, 4)})
+    text, line = OD + "Ash,Dale,7,5\nAsh,Cedar,7,1\n", "station\nAsh\nBirch\nCedar\nDale\n"
+    assert "quicker" not in demand(text, "--network=feed", line=line).err
+    result = demand(text + "Fen,Dale,7,2\n", "--network=feed", line=line)
+    assert legs(result) == {"Ash-Dale 07:00": 5, "Ash-Cedar 07:00": 1}
+    assert "5 riders between two" in result.err and 'from "Ash" to "Dale"' in result.err
 
 
 def test_a_networks_gate_counts_are_estimated_over_the_network(city, counts):

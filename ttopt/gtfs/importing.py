@@ -1,8 +1,10 @@
 """From a feed, a route and a date to a problem's folder."""
 
 import datetime as dt
+import os
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -43,6 +45,10 @@ class ImportedLine:
         problem, line = self.problem, self.problem.line
         trips = {"baseline": problem.baseline, "fixed": problem.fixed, "others": problem.others}
         trips |= {"excused": problem.excused}
+        source = self.source.model_dump(mode="json")
+        if self.source.feed:
+            with suppress(ValueError):  # on Windows, no relative path leads to another drive
+                source["feed"] = Path(os.path.relpath(source["feed"], folder.resolve())).as_posix()
         writers = {
             "stations.csv": partial(write_stations, line=line),
             **({"run_times.csv": partial(write_run_times, line=line)} if line.timings else {}),
@@ -57,7 +63,7 @@ class ImportedLine:
             "stretches.csv": partial(
                 write_stretches, line=line, stretches=problem.service.stretches
             ),
-            "gtfs.json": partial(write_json, content=self.source.model_dump(mode="json")),
+            "gtfs.json": partial(write_json, content=source),
             "problem.toml": partial(write_text, text=problem_text(problem, self.reasons)),
         }
         for name in writers:

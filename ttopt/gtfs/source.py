@@ -69,7 +69,7 @@ class Source(BaseModel):
     workings: list[Working] = []
     linked_trips: bool = False  # whether transfers.txt and frequencies.txt joined trips into rides
     cut_trips: int = 0  # published trips that the line has only a part of, or none
-    feed: str | None = None  # where it was, for the importers of ridership
+    feed: str | None = None  # its path from the folder of gtfs.json, for importing ridership
     encoding: str | None = None
 
     def stop_ids(self, station: str) -> set[str]:

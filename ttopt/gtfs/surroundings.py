@@ -65,7 +65,8 @@ def read_surroundings(
     found = Surroundings(_each_way(line, line.links), _shared_links(table, line))
     try:
         source = read_source(read_json(record)) if record.exists() else None
-        if (path := feed or _named_feed(record, source)) and path != NO_FEED:
+        named = (record.parent / source.feed).resolve() if source and source.feed else None
+        if (path := feed or named) and path != NO_FEED:
             routes = source.routes if source else {}
             dates = [str(source and source.date), str(date)]
             encoding = (source and source.encoding) or encoding
@@ -86,15 +87,6 @@ def read_surroundings(
         labels = {stop_id: name for name in ours for stop_id in source.stop_ids(name)}
         found.stations = stations_of(source.stops, labels)
     return found
-
-
-def _named_feed(record: Path, source: Source | None) -> Path | None:
-    """Where it was at the import, or else where it has moved together with the line's folder."""
-    if not (source and source.feed):
-        return None
-    was = Path(source.feed)
-    moved = (folder / was.name for folder in list(record.resolve().parents)[:2])
-    return next((path for path in (was, *moved) if path.exists()), was)
 
 
 def _each_way(line: Line, links: Collection[Sequence[int]]) -> set[Link]:

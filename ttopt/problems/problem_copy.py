@@ -132,7 +132,8 @@ def write_problem(folder: Path, problem: Problem) -> None:
     if problem.line.timings:
         write_run_times(folder / "run_times.csv", problem.line)
     if problem.gtfs is not None:
-        write_json(folder / "gtfs.json", problem.gtfs)
+        # The way to the feed is wrong from here, and is not for those who are sent the folder.
+        write_json(folder / "gtfs.json", {k: v for k, v in problem.gtfs.items() if k != "feed"})
     write_text(folder / "problem.toml", tomli_w.dumps(settings))
 
 

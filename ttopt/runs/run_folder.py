@@ -177,6 +177,7 @@ def read_run(folder: str | PathLike[str]) -> StoredRun:
     summary = read_summary(folder)
     if "metrics" not in summary:
         raise InputError(f"{folder} holds several runs. Name the folder of one of them.")
-    problem = load(folder / PROBLEM)
+    with warnings.catch_warnings(action="ignore"):  # the run gave them
+        problem = load(folder / PROBLEM)
     timetable = problem.completed(read_timetable(folder / TIMETABLE, problem.line))
     return StoredRun(folder, problem, timetable, summary, read_history(folder))
