@@ -13,10 +13,11 @@ import planner
 import pytest
 
 import ttopt
+from ttopt import report
 from ttopt.problems.settings import known_keys
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "configs/README.md", *sorted(ROOT.glob("docs/*.md"))]
 STOPS = ["Harbour", "Market", "Park", "Hill", "Airport", "Zoo"]
 ROUTES = {"M1": STOPS[:4], "M2": [*STOPS[:3], STOPS[4]], "M3": ["Zoo", "Market"]}
 
@@ -87,10 +88,11 @@ def test_the_guide_goes_from_an_operators_files_to_a_better_feed(cli):
 
 
 @pytest.mark.filterwarnings("ignore:demand has no passengers")
-def test_the_tables_of_the_page_on_branches_make_a_problem(tmp_path):
-    stations, stretches = (pd.read_csv(io.StringIO(x)) for x in blocks("docs/branches.md", "csv"))
-    settings = tomllib.loads(*blocks("docs/branches.md", "toml"))
-    settings["service"] |= {"start": "06:00", "end": "23:00", "max_trips": 180}
+def test_the_manuals_stations_and_rules_make_a_problem():
+    tables = blocks("docs/problem-file.md", "csv") + blocks("docs/rules.md", "csv")
+    stations, stretches = (pd.read_csv(io.StringIO(table)) for table in tables)
+    settings = tomllib.loads("".join(blocks("docs/rules.md", "toml")))
+    settings["service"] |= {"start": "06:00", "end": "23:00", "max_trips": 240}
     settings["service"] |= {"min_headway_s": 120, "max_headway_s": 900}
     settings |= {
         "line": {"turnaround_s": 60},
@@ -120,6 +122,8 @@ def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     names = {}
     exec("\n".join(blocks(page, "python")), names)
     assert names["result"].cost < names["result"].baseline.energy_kj
+    if page == "docs/python.md":
+        assert names["fitted"].tolist() == pytest.approx([4, 9, 18])
 
 
 def test_every_key_and_every_public_name_is_documented():
@@ -127,10 +131,11 @@ def test_every_key_and_every_public_name_is_documented():
     assert [
         key for key in known_keys() if not re.search(rf"`\[?{key.split('.')[-1]}\]?`", keys)
     ] == []
-    assert [name for name in ttopt.__all__ if name not in api or not getattr(ttopt, name)] == []
+    for module in ttopt, report:
+        assert [x for x in module.__all__ if x not in api or not getattr(module, x)] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere(page):
     for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / (target or page.name)
@@ -138,3 +143,10 @@ def test_links_lead_somewhere(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
             assert heading in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_the_readme_lists_every_page():
+    table = (ROOT / "README.md").read_text().partition("## The manual")[2]
+    assert [
+        page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in table
+    ] == []

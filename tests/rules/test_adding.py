@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs/architecture.md"
+PAGE = Path(__file__).parents[2] / "docs/internals.md"
 SCRIPT = """
 import json, sys, ttopt, ttopt.rules.each
 ttopt.rules.each.__path__.append(sys.argv[1])

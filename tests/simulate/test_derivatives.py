@@ -1,6 +1,5 @@
 """Gradients in the demand and the rates, higher derivatives, and torch.func."""
 
-import re
 from dataclasses import replace
 
 import pytest
@@ -115,9 +114,3 @@ def test_torch_func_is_refused_beside_other_routes(small):
     problem = replace(small[0].problem, given_others=any_timetable(small[0].problem, 9))
     with pytest.raises(ttopt.InputError, match=r"torch\.func cannot"):
         torch.func.vmap(ttopt.Evaluator(problem))(small[1][:, None])
-
-
-def test_the_manuals_fit_recovers_the_rates(configs):
-    page, names = (configs.parent / "docs/evaluator.md").read_text(encoding="utf-8"), {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    assert names["fitted"].tolist() == pytest.approx([4, 9, 18])

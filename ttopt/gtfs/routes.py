@@ -42,7 +42,10 @@ def all_routes(feed: Feed) -> dict[str, Record]:
 
 
 def chosen_routes(feed: Feed, names: Sequence[str]) -> dict[str, Record]:
-    """The routes with these ids. A short name serves too, if no route has it as its id."""
+    """The routes with these ids. A short name serves too, if no route has it as its id.
+
+    A bus that has the short name of a train is then left out.
+    """
     routes = all_routes(feed)
     if not names:
         raise _choice("", routes)

@@ -1,4 +1,8 @@
-"""Service rules that an operated day keeps, and that hold a search near to it."""
+"""Service rules that an operated day keeps, and that hold a search near to it.
+
+The *peak headway*, which sets the step and caps the minimum, is the tenth percentile of the gaps on
+the busiest link. `problem_text` says of each key where it comes from.
+"""
 
 import math
 from collections import Counter

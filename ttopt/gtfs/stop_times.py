@@ -1,4 +1,7 @@
-"""When each trip calls where: stop_times.txt and frequencies.txt."""
+"""When each trip calls where: stop_times.txt and frequencies.txt.
+
+A run of frequencies.txt is timed at its first stop, even if nobody boards there.
+"""
 
 import warnings
 from collections import defaultdict

@@ -1,4 +1,9 @@
-"""Whether another route's train is on our track. A feed shows only platforms and times."""
+"""Whether another route's train is on our track. A feed shows only platforms and times.
+
+A shared name or parent station is not enough, and buses and ferries share no track with trains. A
+route that mostly runs at our own times over several links, as at a timed transfer, is kept, with a
+warning.
+"""
 
 import warnings
 from collections import Counter, defaultdict

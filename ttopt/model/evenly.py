@@ -13,7 +13,11 @@ from ttopt.model.timetable import Timetable
 
 
 def full_trips(line: Line, service: Service, trips: int) -> Timetable:
-    """`trips` in each direction at equal headways, rounded to the step."""
+    """`trips` in each direction at equal headways, rounded to the step.
+
+    Trip i of n leaves i/n of the way through the window. If that makes the first too late, they
+    are spread from the very start instead.
+    """
     departures_s = []
     for start_s, end_s in service.windows:
         span = (end_s - start_s) / service.step_s

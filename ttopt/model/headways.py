@@ -1,4 +1,9 @@
-"""Headway limits derived from demand (Eq. 13, 14). Several days are averaged."""
+"""Headway limits derived from demand (Eq. 13, 14). Several days are averaged.
+
+Each row of demand counts as a step, and a station's entries are those of both directions and the
+whole day. On the example, load factors of 0.2636, 0.3294, 0.3953 and 0.4612 give Table 7's minimum
+headways of 4, 5, 6 and 7 minutes.
+"""
 
 import numpy as np
 

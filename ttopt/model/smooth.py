@@ -2,6 +2,9 @@
 
 The slopes are those of SciPy's `PchipInterpolator`. That takes one pair at a time, and a line has
 over a thousand, each with edges of its own.
+
+The simulators read the curve at every edge and at least once a minute, and take it as straight in
+between. A time that no row of a pair covers stays empty.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""From running totals to the riders between one reading and the next."""
+"""From running totals to the riders between one reading and the next.
+
+They are spread evenly over that time, so stations may be read at different hours. A reading with
+only a date is taken at 0:00. A counter that starts again near 0 counts the riders since, and one
+that mostly counts down counts its fall. Any other fall, or an impossible jump, counts nobody.
+"""
 
 import numpy as np
 

@@ -133,7 +133,8 @@ def _ranking(trials: Trials, problem: Problem, wanted: Sequence[Lever], run_cost
             | {"hurried": lever.name in trials.hurried}
             | {name: run[name] for name in ("train_hours", "trains", "folder")}
         )
-    # Searching alone accounts for these differences. None can gain more than the gap that way.
+    # Searching alone accounts for these differences, and for what the unchanged problem gained on
+    # the run. The largest is the noise, but none can gain more than the gap that way.
     luck = [abs(row["gain"]) for row in rows if row["gain"] < 0 or not row["used"]]
     more = 1 - unchanged["cost"] / run_cost if run_cost else 0.0
     noise = min(max(more, LEAST_NOISE, *luck), unchanged["gap"])
