@@ -1,4 +1,4 @@
-"""From feed to feed on real lines, with synthetic demand: the gain, and a planner's objections."""
+"""From feed to feed on real lines, with synthetic demand: the gain, the gap and any objections."""
 
 import json
 import tempfile
@@ -60,5 +60,6 @@ def _row(feed: Path, routes: str, date: str, device: str, folder: Path) -> dict[
         "direct_wait_pct": round(100 * (after / before - 1), 1),
         "model_wait_pct": round(100 * (own[1] / own[0] - 1), 1),
         "energy_pct": round(100 * (summary["cost"] / summary["baseline_cost"] - 1), 1),
+        "gap_pct": round(100 * summary["gap"], 1),
         "objections": "; ".join(planner.objections(published, others, planned)),
     }

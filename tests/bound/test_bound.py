@@ -1,6 +1,7 @@
 """The bound and the exact method, against every timetable of small lines."""
 
 import os
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -139,3 +140,18 @@ def test_the_relaxation_is_close_on_real_lines(data, case, best_known, gap, monk
     monkeypatch.setattr("ttopt.bound.relaxation.ROUNDS", (100, 100))
     problem = ttopt.load(data / "cases" / f"{case}.toml")
     assert best_known * (1 - gap) < relaxed(problem) < best_known
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"demand_scale": 0},
+        {"demand_scale": 1e4},
+        {"stranded_min": 0},
+        {"platform": Space(0, 0, 0, 1, 2), "vehicle": Space(0, 0, 0, 1, 2)},
+    ],
+)
+def test_the_relaxation_stands_extreme_values(changes):
+    problem = replace(small(1), **changes)
+    assert 0 <= relaxed(problem) <= best_few(problem, "energy", "mean")[0].cost()

@@ -1,4 +1,4 @@
-"""The one lower bound of a problem. docs/bound.md proves it."""
+"""The one lower bound of a problem. docs/internals.md proves it."""
 
 from collections.abc import Callable
 from functools import cached_property

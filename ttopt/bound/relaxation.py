@@ -1,4 +1,4 @@
-"""The rules and the trains' capacity, relaxed to prices and tolls. docs/bound.md has the proof.
+"""The rules and the crowds, relaxed to prices and tolls. docs/internals.md has the proof.
 
 At any prices and tolls, the cheapest paths of all strands, less what the budgets are worth, cost no
 more than the best timetable. The ascent looks for those that make this highest.
@@ -10,6 +10,7 @@ import numpy as np
 
 from ttopt.bound.budgets import Budgets
 from ttopt.bound.bundle import Bundle
+from ttopt.bound.paths import FAR
 from ttopt.bound.tangents import Tangents
 from ttopt.bound.tolls import Curves, Tolls
 from ttopt.jit import in_parallel, one_blas_thread
@@ -30,7 +31,7 @@ class Relaxation:
     def __init__(self, scorer: Scorer, lattice: Lattice, weights: Floats) -> None:
         """`weights` [days] add up to 1."""
         problem, objective, tables = lattice.problem, scorer.objective, tables_of(lattice)
-        service, rate = problem.service, objective.platform.least_slope
+        service, rate = problem.service, max(objective.platform.a0, objective.platform.a1 / 2)
         self._trips = min(service.max_trips, lattice.slots)
         riders = weights.repeat(2) @ scorer.grid.arrived[:, -1].sum(1) + 1
         # With even headways, one trip more saves about its share of all the waiting.
@@ -59,7 +60,8 @@ class Relaxation:
         while done < 1:
             found.append(self._round(LAST_PACE**done))
             done = max(len(found) / rounds, (time.perf_counter() - began) / max(seconds, 1e-9))
-        return max(found)
+        # With no path at all, only a timetable whose excused trips stay keeps the rules.
+        return max(found) if max(found) < FAR / 2 else 0.0
 
     def _round(self, pace: float) -> float:
         charges, worth = self._budgets.charged()

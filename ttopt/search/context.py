@@ -35,7 +35,7 @@ from ttopt.simulate.evaluator import Evaluator, on_the_cpu, scorer_of
 ROUNDING = 1e-3  # well above the error of a cost in float32
 SHORT_TRIPS = 2  # with turn stations, a row holds this many times `max_trips`, and a few more
 FEW_MORE = 16
-BOUND_SHARE = 1 / 6  # of a time limit
+BOUND_SHARE = 1 / 8  # of a time limit
 
 
 class Context:

@@ -172,6 +172,7 @@ class Ga(Method):
             refund,
             cycle[STRICTNESS],
             same_trips=counted,
+            hope=self._tempering.hope * nudge * self.context.gap**2,
         )
 
     def _start(self, state: State, chain: int, random: np.random.Generator) -> Ints:

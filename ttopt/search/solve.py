@@ -103,7 +103,8 @@ def _search(
     may_keep = _METHODS[settings.method].never_worse and runnable
     turns = problem.mixed
     clock = Clock(settings.time_limit)
-    clock.began, clock.closing_s = began, (5 if turns else 2) * scoring_s
+    scorings = 4 if turns and problem.has_full_trips else 1.5  # at the end; `Turns` makes two more
+    clock.began, clock.closing_s = began, scorings * scoring_s
     try:
         method = method_for(problem, settings, clock)
     except InfeasibleError as error:

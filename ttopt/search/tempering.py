@@ -18,6 +18,7 @@ class Tempering(NamedTuple):
     same_trips: float  # the chance that a cycle keeps its number of trips, which fines wear down
     broken: float = 0.5  # the share of the time for which each budget may be broken
     doubling: bool = False  # whether one long cycle does better than many short ones
+    hope: float = math.inf  # of a trip's cost: a move that is fined more than this is not scored
 
     def length(self, chain: int, cycle: int) -> int:
         """In generations: each twice the last, or by Luby's sequence (1, 1, 2, 1, 1, 2, 4, ...)."""
@@ -28,7 +29,7 @@ class Tempering(NamedTuple):
 
 FULL_TRIPS = Tempering((1, 4), 1_000, (1, 100), 0.7)
 TURNS = Tempering((1, 1), 5_000, (8, 14), 0.0)
-ROUTES = Tempering((1, 3), 2_500, (2, 30), 0.0, broken=0.3, doubling=True)
+ROUTES = Tempering((1, 3), 2_500, (2, 30), 0.0, broken=0.3, doubling=True, hope=0.5)
 ROUTES_MOVES_PER_TRIP = 25  # as few of its trains can be looked up
 
 

@@ -7,7 +7,7 @@ run in several *scenarios* at once, each with its own times and its own multiple
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -141,6 +141,7 @@ def running(problem: Problem, timetable: Timetable, direction: int) -> Trips:
     return Trips(order, times_s[order], first, last, run_s, calls, until_s[order])
 
 
+@lru_cache(maxsize=2)  # a day's two directions, which a search asks for again and again
 def arriving(problem: Problem, day: int, direction: int) -> list[Arrivals]:
     start_s, end_s = problem.service.windows[direction]
     flows = problem.flows(day, direction)

@@ -57,7 +57,7 @@ class Schedule(NamedTuple):
     until_kept: bool = False  # whether to stop at the first plan that keeps every rule
     same_trips: bool = False  # whether the number of trips must stay
     roomy: bool = False  # whether PROPOSE keeps to the pair table, if the plan does
-    hope: float = math.inf  # the most that a move is expected to gain, for PROPOSE
+    hope: float = math.inf  # the most that a move is expected to gain
     drag: float = 0.0  # what any move costs, so that BLIND changes little more than it must
 
 
