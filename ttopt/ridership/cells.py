@@ -76,8 +76,7 @@ class Cells:
         if self.layout.across == "time" and "total" not in self.columns:
             # Numbers to the left of the stations' names are codes, not counts.
             last = max(self.columns.places_of(*ENDS))
-            unread = [i for i in self.columns.spare() if i > last and self.columns.holds_numbers(i)]
-            if unread:
+            if unread := [place for place in self.columns.numeric(".*") if place > last]:
                 warn(
                     f"{self.columns.table.name}: {self.columns.quoted(unread)} is no interval of "
                     "the day, and is not read. To read a named one, add --period NAME=H:MM-H:MM."
@@ -88,7 +87,7 @@ class Cells:
         names = self.columns.places_of(*ENDS, "time", "hour")
         places = {*range(min(len(table.columns), 3)), *names}
         found = [marked(table, place, has_total) for place in places]
-        if self.layout.across in ("origin", "destination"):
+        if self.layout.is_matrix:
             found.append(marked(table, names[0], side_of))
         return np.asarray(np.any(found, axis=0))
 

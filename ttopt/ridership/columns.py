@@ -10,8 +10,8 @@ from ttopt.errors import InputError, did_you_mean
 from ttopt.model.arrays import Bools
 from ttopt.ridership.names import HIDDEN, Names, fold, shown
 from ttopt.ridership.spans import OPEN, parse_span, whole_number
-from ttopt.ridership.words import DAY_NAME, HEADERS, TAP_IN, TAP_OUT, is_total
-from ttopt.tables import Table, header_key, quote
+from ttopt.ridership.words import DAY_NAME, HEADERS, TAP_IN, TAP_OUT, is_total, says
+from ttopt.tables import Table, quote
 from ttopt.tables.times import DAY_S
 
 ENDS = ("origin", "destination", "station")
@@ -81,10 +81,16 @@ class Columns:
         taken = {*self.places.values(), *self.aside}
         return [place for place in range(len(self.table.columns)) if place not in taken]
 
-    def named(self, patterns: str) -> list[int]:
+    def says(self, role: str, *patterns: str) -> bool:
+        """Whether the role has a column, with such a header."""
+        return role in self and says(self.header(role), *patterns)
+
+    def named(self, *patterns: str) -> list[int]:
         """The spare columns with such a header."""
-        keys = [header_key(header) for header in self.table.columns]
-        return [place for place in self.spare() if re.fullmatch(patterns, keys[place])]
+        return [place for place in self.spare() if says(self.table.columns[place], *patterns)]
+
+    def numeric(self, *patterns: str) -> list[int]:
+        return [place for place in self.named(*patterns) if self.holds_numbers(place)]
 
     def by_header(self, role: str, merit: Merit | None = None, like: str | None = None) -> None:
         """Give a role, if it is still open, to the best column with a header usual for it."""

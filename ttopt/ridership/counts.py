@@ -13,15 +13,15 @@ from ttopt.model.line import Line
 from ttopt.ridership.counters import on_one_grid
 from ttopt.ridership.doubts import doubt_splits
 from ttopt.ridership.fitting import Counts, fit, share_out
-from ttopt.ridership.intervals import DECIMALS, cut_to_legs, moved, timed_rows
+from ttopt.ridership.intervals import DECIMALS, cut_to_legs, moved, timed_rows, warn_of_bypass
 from ttopt.ridership.ledger import Dropped, Guesses, Imported, warn
 from ttopt.ridership.lines import read_network
 from ttopt.ridership.matching import match_stations, read_day
-from ttopt.ridership.network import NO_LEG, Network, legs_on, warn_of_bypass
+from ttopt.ridership.network import NO_LEG, Network, legs_on
 from ttopt.ridership.reading import Reading
 from ttopt.ridership.records import Records
-from ttopt.ridership.roles import OTHER_SIDE
 from ttopt.ridership.spans import refuse_overlap
+from ttopt.ridership.words import OTHER_SIDE
 from ttopt.tables import limits
 
 MAX_CELLS = 25_000_000  # stations x stations x intervals

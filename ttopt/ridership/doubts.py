@@ -1,6 +1,5 @@
 """Doubting that a file's numbers count one day's riders, and that its rows may be added up."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -12,7 +11,7 @@ from ttopt.model.arrays import Bools, Floats, Ints
 from ttopt.ridership import words
 from ttopt.ridership.columns import ENDS, Columns
 from ttopt.ridership.ledger import warn
-from ttopt.tables import header_key
+from ttopt.ridership.words import says
 
 if TYPE_CHECKING:
     from ttopt.ridership.records import Records
@@ -22,17 +21,16 @@ _LISTED = 6
 
 def doubt_count(columns: Columns, side: str) -> None:
     """Question the column of counts by its header, and by the headers beside it."""
-    name, header, key = columns.table.name, columns.header(side), header_key(columns.header(side))
-    flag = f"--column {side}=HEADER"
-    average = re.fullmatch(words.AVERAGE, key)
+    name, header, flag = columns.table.name, columns.header(side), f"--column {side}=HEADER"
+    average = says(header, words.AVERAGE)
 
-    def beside(patterns: str) -> str:
-        return columns.quoted([i for i in columns.named(patterns) if columns.holds_numbers(i)])
+    def beside(pattern: str) -> str:
+        return columns.quoted(columns.numeric(pattern))
 
     def doubt(text: str) -> None:
         warn(f'{name}: "{header}" is read as the {side} of one day. {text}')
 
-    if re.fullmatch(words.PER_TRIP, key):
+    if says(header, words.PER_TRIP):
         doubt(f"It seems to be of each vehicle trip: multiply it by the trips, and add {flag}.")
     if not average and (days := beside(words.DAY_COUNT)):
         doubt(f"If it adds up several days, as {days} suggests, name their average with {flag}.")
@@ -45,11 +43,11 @@ def doubt_count(columns: Columns, side: str) -> None:
             f"of a day, name the count with {flag}."
         )
     rivals = beside(words.RIDERS) if side != "exits" else ""
-    if rivals and not (re.fullmatch(words.RIDERS, key) or words.side_of(header)):
+    if rivals and not (says(header, words.RIDERS) or words.side_of(header)):
         raise InputError(
             f'{name}: the {side} could be in "{header}", or in {rivals}. Choose with {flag}.'
         )
-    if side != "passengers" and re.fullmatch(words.VEHICLE_TRIPS, key):
+    if side != "passengers" and says(header, words.VEHICLE_TRIPS):
         rivals = beside(".*")
     if rivals:
         doubt(f"If they are in {rivals} instead, add {flag}.")
@@ -131,7 +129,7 @@ def doubt_splits(records: "Records") -> None:
 
 def _is_calendar(header: str, texts: list[str]) -> bool:
     named = sum(bool(words.CALENDAR_CELL.fullmatch(text)) for text in texts)
-    return bool(re.fullmatch(words.CALENDAR, header_key(header))) or 2 * named > len(texts)
+    return says(header, words.CALENDAR) or 2 * named > len(texts)
 
 
 def _same_hours(rows: pd.DataFrame) -> bool:
@@ -156,7 +154,7 @@ def _may_be_sides(records: "Records", header: str) -> bool:
     if side == "passengers" or "tap" in columns or records.layout.paired:
         return False
     said = side in columns and words.side_of(columns.header(side))
-    return not said and not re.fullmatch(words.PARTS, header_key(header))
+    return not said and not says(header, words.PARTS)
 
 
 def _doubt_repeats(records: "Records", repeats: Bools, splitting: Mapping[int, list[str]]) -> None:
@@ -164,7 +162,7 @@ def _doubt_repeats(records: "Records", repeats: Bools, splitting: Mapping[int, l
         return
     ledger = records.ledger
     where = f"{ledger.name}, row {ledger.rows[ledger.kept][repeats.argmax()]}"
-    if records.layout.across in ("origin", "destination") and not splitting:
+    if records.layout.is_matrix and not splitting:
         raise InputError(
             f"{where} repeats an earlier row's station. If the sheet has several matrices, give "
             "each a file or a sheet of its own."
@@ -179,8 +177,8 @@ def _doubt_repeats(records: "Records", repeats: Bools, splitting: Mapping[int, l
 
 def _doubt_month(records: "Records") -> None:
     columns, side, table = records.columns, records.side, records.columns.table
-    months = [i for i, x in enumerate(table.columns) if re.fullmatch(words.MONTH, header_key(x))]
-    average = side in columns and re.fullmatch(words.AVERAGE, header_key(columns.header(side)))
+    months = [i for i, x in enumerate(table.columns) if says(x, words.MONTH)]
+    average = columns.says(side, words.AVERAGE)
     daily = records.when.dated or ("date" in columns and columns.holds_numbers(columns["date"]))
     if months and records.layout.places and side != "exits" and not (daily or average):
         warn(

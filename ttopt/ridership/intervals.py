@@ -12,7 +12,7 @@ from ttopt.model.clock import clock
 from ttopt.model.demand import Demand
 from ttopt.ridership import spans
 from ttopt.ridership.ledger import warn
-from ttopt.ridership.network import NO_LEG, Legs
+from ttopt.ridership.network import NO_LEG, Legs, Network
 from ttopt.ridership.reading import Reading
 from ttopt.ridership.records import Records
 from ttopt.ridership.spans import FINEST_COUNT_S, HOUR_S, OPEN
@@ -47,7 +47,7 @@ def _length_s(records: Records, start_s: Ints, end_s: Ints, interval_s: int | No
     times_s, has_ends = pd.unique(start_s), bool((end_s != OPEN).all())
     step_s = spans.spacing_s(times_s)
     if not counts and "card" not in columns and columns.is_open("passengers"):
-        numeric = [place for place in columns.spare() if columns.holds_numbers(place)]
+        numeric = columns.numeric(".*")
         if numeric and (has_ends or not (times_s % FINEST_COUNT_S).any()):
             raise InputError(
                 f"{name} looks like counts by interval. Name the count, which may be "
@@ -133,6 +133,19 @@ def _added_up(*columns: np.ndarray) -> list[np.ndarray]:
     index, keys = pd.factorize(np.ravel_multi_index(columns[:-1], shape), True, size_hint=2**16)
     sums = np.bincount(index, columns[-1]).round(DECIMALS)
     return [*np.unravel_index(keys[sums > 0], shape), sums[sums > 0]]
+
+
+def warn_of_bypass(network: Network, legs: Legs, trips: Demand) -> None:
+    """In a whole network's file, riders between two of our stations may be another line's."""
+    bypassed = legs.bypassed[trips.origin, trips.destination]
+    if len(legs.bypassed) > network.names.own and (riders := trips.passengers[bypassed]).any():
+        row = np.flatnonzero(bypassed)[riders.argmax()]
+        a, b = (network.line.stations[x[row]] for x in (trips.origin, trips.destination))
+        warn(
+            f"{riders.sum():,.0f} riders between two of the line's stations are kept on it all the "
+            f'way, though another line is quicker, as from "{a}" to "{b}". If they take that one, '
+            "the line's loads are too high."
+        )
 
 
 def warn_of_gaps(name: str, rows: Demand) -> None:

@@ -19,14 +19,12 @@ from ttopt.ridership.columns import Columns
 from ttopt.ridership.names import Names, fold
 from ttopt.ridership.reading import Reading
 from ttopt.ridership.spans import HOUR_S, OPEN, length_s, parse_span, refuse_overlap
-from ttopt.ridership.words import CALENDAR, HEADERS, has_total, is_total, side_of
-from ttopt.tables import Table, header_key
+from ttopt.ridership.words import CALENDAR, HEADERS, OTHER_SIDE, has_total, is_total, says, side_of
+from ttopt.tables import Table
 from ttopt.tables.times import DAY_S
 
 _DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})( 00:00:00)?")
-_NO_STATION = "|".join(
-    [CALENDAR, "id|no|index|line|route|direction", *chain.from_iterable(HEADERS.values())]
-)
+_NO_STATION = CALENDAR, "id|no|index|line|route|direction", *chain(*HEADERS.values())
 _HOUR = re.compile(r"[0-2]?\d(00)?")  # as a header, this is rather a time than a feed's stop id
 _WORD_GAP = re.compile(r"[\s_()\[\]/]+|(?<=[\d시时時])(?=[^\W\d])")
 
@@ -42,6 +40,10 @@ class Layout:
     @property
     def width(self) -> int:
         return len(self.places) or 1
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.across in ("origin", "destination")
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
         """A value for each row of a table, in the long form."""
@@ -91,29 +93,26 @@ def with_one_header(chunks: Iterator[Table], given: Mapping[str, str]) -> Iterat
 
 def find_wide(
     columns: Columns, side: str, words: Mapping[str, str], names: Names, reading: Reading
-) -> Layout | None:
-    """The layout, if several headers are stations, times or dates. `side` is the counts' role."""
-    written = columns.table.headings[-1] if columns.table.headings else ()
+) -> Layout:
+    """Empty, unless several headers are stations, times or dates. `side` is what they count."""
+    written = columns.table.headings[-1] if columns.table.headings and side not in columns else ()
     headers = {i: written[i] for i in columns.spare() if i < len(written) and written[i]}
-    if side in columns:
-        return None
     whole = [i for i, x in headers.items() if names.named(x) or fold(x) in reading.named_periods]
     split = [i for i in headers if i not in whole and columns.holds_counts([i])]
     sided = {i: _sided(x, side, words) if i in split else (None, x) for i, x in headers.items()}
-    sides = Counter(found for found, _ in sided.values())
-    other = "exits" if side == "entries" else "entries"
+    other_side = [i for i, (found, _) in sided.items() if found == OTHER_SIDE.get(side, "entries")]
     choices = [{i: rest for i, (found, rest) in sided.items() if found == side}]
     if side not in words:
         choices.append({i: headers[i] for i, (found, _) in sided.items() if found is None})
     for labels in choices:
         layout = _stations(columns, labels, side, names, reading)
         if layout := layout or _times(columns, labels, reading) or _dates(columns, labels):
-            columns.aside.update(layout.places, (i for i in sided if sided[i][0] == other))
+            columns.aside.update(layout.places, other_side)
             totals = [place for place, label in labels.items() if is_total(label)]
             if len(totals) == 1 and columns.is_open("total") and not reading.named_periods:
                 columns.places["total"] = totals[0]
-            return replace(layout, paired=sides[other] > 1)
-    return None
+            return replace(layout, paired=len(other_side) > 1)
+    return Layout()
 
 
 def _sided(header: str, side: str, words: Mapping[str, str]) -> tuple[str | None, str]:
@@ -149,7 +148,7 @@ def _stations(
     # Other lines' stations lie among and beside ours, up to a column with no header.
     end = [*columns.table.headings[-1], ""].index("", known[-1])
     others = [i for i, x in labels.items() if 0 < i < end and not has_total(x)]
-    others = [i for i in others if not re.fullmatch(_NO_STATION, header_key(labels[i]))]
+    others = [i for i in others if not says(labels[i], *_NO_STATION)]
     places = sorted({*known, *(i for i in others if columns.holds_counts([i]))})
     texts = [labels[place] for place in places]
     if side != "passengers":

@@ -1,6 +1,5 @@
 """A network of lines, and the legs that a trip across it rides on one line's track."""
 
-import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, permutations
@@ -14,7 +13,6 @@ from ttopt.gtfs.layout import Link
 from ttopt.gtfs.surroundings import Pattern
 from ttopt.model import tree
 from ttopt.model.arrays import Bools, Floats, Ints
-from ttopt.model.demand import Demand
 from ttopt.model.line import Line
 from ttopt.ridership.names import Names
 
@@ -112,20 +110,6 @@ def legs_on(network: Network, stations: Ints) -> Legs:
     ride_s = (whole_s - BOARDING_S).clip(min=0)
     ride_s[:own, :own] = rides_s(network.line)
     return Legs(legs[0], legs[1], legs[2], legs[3], ride_s, bypassed)
-
-
-def warn_of_bypass(network: Network, legs: Legs, trips: Demand) -> None:
-    """In a whole network's file, riders between two of our stations may be another line's."""
-    bypassed = legs.bypassed[trips.origin, trips.destination]
-    if len(legs.bypassed) > network.names.own and (riders := trips.passengers[bypassed]).any():
-        row = np.flatnonzero(bypassed)[riders.argmax()]
-        a, b = (network.line.stations[x[row]] for x in (trips.origin, trips.destination))
-        warnings.warn(
-            f"{riders.sum():,.0f} riders between two of the line's stations are kept on it all the "
-            f'way, though another line is quicker, as from "{a}" to "{b}". If they take that one, '
-            "the line's loads are too high.",
-            stacklevel=2,
-        )
 
 
 def _graph(network: Network) -> tuple[Ints, Floats]:

@@ -23,9 +23,10 @@ from ttopt.ridership.layout import with_one_header
 from ttopt.ridership.ledger import Dropped, Ledger, warn
 from ttopt.ridership.names import BLANK, Names, plain, shown
 from ttopt.ridership.reading import Reading
-from ttopt.ridership.roles import OTHER_SIDE, ROLES, find_roles
+from ttopt.ridership.roles import ROLES, find_roles
 from ttopt.ridership.selection import Selection
 from ttopt.ridership.when import OTHER_DAY, When
+from ttopt.ridership.words import OTHER_SIDE
 from ttopt.tables import Table, joined, limits, read_chunks
 from ttopt.tables.times import DAY_S
 
@@ -101,10 +102,8 @@ class Records:
     ) -> None:
         self.side, self.names, self.reading = side, names, reading
         self.columns, self.layout = columns, layout = find_roles(first, side, names, reading)
-        self.when, self.taps = (
-            When(columns, layout, reading),
-            "card" in columns and "tap" in columns,
-        )
+        self.when = When(columns, layout, reading)
+        self.taps = "card" in columns and "tap" in columns
         self.counters = [columns.place(header, "--counter") for header in reading.counters]
         if self.counters and not layout.places:
             raise InputError(f"{first.name} has no counts or totals. Leave out --counter.")
@@ -124,11 +123,9 @@ class Records:
         self.rows, self.fault = 0, ""
 
     def account(self, form: str) -> dict[str, Any]:
-        columns, places = self.columns.summary(), self.layout.places
+        columns, headers = self.columns.summary(), self.columns.table.columns
         if self.layout.across:
-            columns[self.side] = " ... ".join(
-                self.columns.table.columns[places[i]] for i in (0, -1)
-            )
+            columns[self.side] = " ... ".join(headers[self.layout.places[i]] for i in (0, -1))
         return {"form": form, "columns": columns, **self.facts, **self.ledger.summary()}
 
     def add(self, table: Table) -> None:

@@ -1,6 +1,5 @@
 """Finding the layout of a table, and the role of each of its other columns."""
 
-import re
 from functools import partial
 
 import numpy as np
@@ -13,13 +12,12 @@ from ttopt.ridership.layout import Layout, find_wide, shared_words
 from ttopt.ridership.names import Names, fold
 from ttopt.ridership.reading import Reading
 from ttopt.ridership.spans import parse_span
-from ttopt.ridership.words import HEADERS
-from ttopt.tables import Table, header_key
+from ttopt.ridership.words import HEADERS, OTHER_SIDE
+from ttopt.tables import Table
 
 _WHEN = ("date", "time", "hour", "minute", "end")
 _TRIP_ROLES = ("origin", "destination", "passengers", *_WHEN, "total", "card", "station", "tap")
 _GATE_ROLES = ("station", "entries", "exits", *_WHEN, "total", "tap", "direction")
-OTHER_SIDE = {"entries": "exits", "exits": "entries"}
 ROLES = {"passengers": _TRIP_ROLES, "entries": _GATE_ROLES, "exits": _GATE_ROLES}  # by `side`
 
 
@@ -29,24 +27,25 @@ def find_roles(table: Table, side: str, names: Names, reading: Reading) -> tuple
     given = {role: header for role, header in reading.columns.items() if role not in elsewhere}
     columns = Columns(table, given, ROLES[side])
     columns.aside.update(columns.named(words.MADE_ON))
-    wide = find_wide(columns, side, shared, names, reading)
-    if wide is None and side in shared:
+    layout = find_wide(columns, side, shared, names, reading)
+    if not layout.across and side in shared:
         raise InputError(
             f'{table.name}: apart from "{shared[side]}", the headers that hold it are no times or '
             "stations. Name one column, or give the periods with --period NAME=H:MM-H:MM."
         )
-    if reading.origins and not (wide and wide.across in ("origin", "destination")):
+    if reading.origins and not layout.is_matrix:
         raise InputError(
             f"--origins is for import demand and a matrix, with a row and a column for each "
             f"station. {table.name} is not read as one. If its headers are other names for the "
             "stations, add --aliases FILE."
         )
     if side == "passengers":
-        _trip_roles(columns, wide, names)
+        _trip_roles(columns, layout, names)
     else:
-        _gate_roles(columns, wide, side, names)
-    paired = not wide and side in OTHER_SIDE and _set_other_side_aside(columns, side, reading)
-    layout = wide or Layout(columns.places_of(side), paired=paired)
+        _gate_roles(columns, layout, side, names)
+    if not layout.across:
+        paired = side in OTHER_SIDE and _set_other_side_aside(columns, side, reading)
+        layout = Layout(columns.places_of(side), paired=paired)
     if layout.across == "time":
         columns.by_header("date")
         columns.by_cells("date", columns.holds_days)
@@ -66,14 +65,14 @@ def find_roles(table: Table, side: str, names: Names, reading: Reading) -> tuple
     return columns, layout
 
 
-def _trip_roles(columns: Columns, wide: Layout | None, names: Names) -> None:
+def _trip_roles(columns: Columns, layout: Layout, names: Names) -> None:
     known = partial(columns.stations, names)
 
     def stations(place: int) -> float:
         return 0 if columns.holds_times(place) else 1 + known(place)
 
-    if wide and wide.across in ("origin", "destination"):
-        in_rows = "origin" if wide.across == "destination" else "destination"
+    if layout.is_matrix:
+        in_rows = "origin" if layout.across == "destination" else "destination"
         columns.by_cells(in_rows, known)
         columns.require(in_rows, why="Each row of a matrix names its station. ")
         return
@@ -86,7 +85,7 @@ def _trip_roles(columns: Columns, wide: Layout | None, names: Names) -> None:
         unnamed = beside in columns.spare() and columns.table.columns[beside] == str(beside + 1)
         if unnamed and known(beside) > known(columns[role]):
             columns.places[role] = beside
-    if wide:
+    if layout.across:
         columns.require("origin", "destination", why="For gates, use ttopt import counts instead. ")
     elif columns.places_of("origin", "destination"):
         columns.require("origin", "destination")
@@ -126,8 +125,8 @@ def _could_be_cards(taps: Table, place: int) -> bool:
     return max(2, len(taps) / 20) <= values <= 0.75 * len(taps) and not taps.is_empty(place).any()
 
 
-def _gate_roles(columns: Columns, wide: Layout | None, side: str, names: Names) -> None:
-    if not (wide and wide.across == "station"):
+def _gate_roles(columns: Columns, layout: Layout, side: str, names: Names) -> None:
+    if layout.across != "station":
         known = partial(columns.stations, names)
         columns.by_header("station", lambda place: 1 + known(place))
         columns.by_cells("station", lambda i: 0 if columns.holds_numbers(i) else known(i))
@@ -139,9 +138,9 @@ def _gate_roles(columns: Columns, wide: Layout | None, side: str, names: Names) 
                 "its header row. If it has no header, give its columns by number, such as "
                 f"--column station=1 --column time=2 --column {side}=3."
             )
-    if wide is None:
+    if not layout.across:
         columns.by_header(side)
-        if not columns.named("|".join(HEADERS[OTHER_SIDE[side]])):
+        if not columns.named(*HEADERS[OTHER_SIDE[side]]):
             columns.by_header(side, like="passengers")
         why = "For a column an interval, give the word that the headers share, or --period. "
         columns.require(side, why=why)
@@ -150,7 +149,7 @@ def _gate_roles(columns: Columns, wide: Layout | None, side: str, names: Names) 
 def _set_other_side_aside(columns: Columns, side: str, reading: Reading) -> bool:
     """Whether the table has a column for the gates' other side."""
     other = OTHER_SIDE[side]
-    places = [i for i in columns.named("|".join(HEADERS[other])) if columns.holds_numbers(i)]
+    places = columns.numeric(*HEADERS[other])
     header = reading.columns.get(other, "")
     if header in columns.table or (header.isdecimal() and int(header) <= len(columns.table.raw)):
         places.append(columns.place(header, f"--column {other}"))
@@ -164,7 +163,7 @@ def _time_roles(columns: Columns, layout: Layout, reading: Reading) -> None:
         columns.by_cells("time", lambda i: columns.share(i, lambda x: fold(x) in periods))
         columns.require("time", why="No column or header holds the names that --period gives. ")
     # The time of entry, or of nothing in particular, comes before an hour; that of exit after.
-    preferred = columns.named("|".join(HEADERS["time"][:2]))
+    preferred = columns.named(*HEADERS["time"][:2])
     if "hour" not in columns and any(map(columns.holds_times, preferred)):
         columns.by_header("time", columns.holds_times)
     if "time" not in columns:
@@ -189,7 +188,7 @@ def _time_roles(columns: Columns, layout: Layout, reading: Reading) -> None:
         columns.by_cells("date", columns.holds_days)
     if "time" not in columns or not layout.places or "card" in columns or reading.counters:
         return  # only the intervals of counts have ends
-    if re.fullmatch(HEADERS["end"][0], header_key(columns.header("time"))):
+    if columns.says("time", *HEADERS["end"]):
         raise InputError(
             f'{columns.table.name} gives only where its intervals end, in "{columns.header("time")}'
             '". Add a column with their starts.'

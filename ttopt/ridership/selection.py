@@ -38,17 +38,16 @@ class Selection:
         for table in chunks:
             chosen, rows = np.ones(len(table), dtype=np.bool_), rows + len(table)
             for place, conditions in self._by_place.items():
-                (codes, texts), fits = table.labels(place), {}
-                for x in conditions:
+                codes, texts = table.labels(place)
+                allowed = np.full(len(texts), all(x.negated for x in conditions))
+                for x in sorted(conditions, key=lambda x: x.negated):
                     pattern = re.compile(".*".join(map(re.escape, plain(x.value).split("*"))))
-                    fits[x] = np.array([bool(pattern.fullmatch(plain(text))) for text in texts])
+                    fits = np.array([bool(pattern.fullmatch(plain(text))) for text in texts])
+                    allowed[fits] = not x.negated
                     unmet.get(x, {}).update(dict.fromkeys(texts[: _LISTED + 1]))
-                    if x.negated or fits[x].any():
+                    if x.negated or fits.any():
                         unmet.pop(x, None)
-                wanted, unwanted = ([fits[x] for x in fits if x.negated == no] for no in (0, 1))
-                chosen &= ((np.any(wanted, axis=0) | (not wanted)) & ~np.any(unwanted, axis=0))[
-                    codes
-                ]
+                chosen &= allowed[codes]
             if not chosen.all():
                 self.left_out.first_row = self.left_out.first_row or int(table.rows[~chosen][0])
                 self.left_out.rows += int((~chosen).sum())

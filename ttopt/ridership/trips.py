@@ -1,6 +1,5 @@
 """Demand from counts between stations, or from fare-card records."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,15 +9,14 @@ from ttopt.errors import InputError
 from ttopt.problems.demand import TimeIs
 from ttopt.ridership.columns import Columns
 from ttopt.ridership.doubts import doubt_splits
-from ttopt.ridership.intervals import cut_to_legs, timed_rows, warn_of_gaps
+from ttopt.ridership.intervals import cut_to_legs, timed_rows, warn_of_bypass, warn_of_gaps
 from ttopt.ridership.ledger import Imported, UnmatchedError, warn
 from ttopt.ridership.lines import STOP_S, read_network
 from ttopt.ridership.matching import match_stations, read_day
 from ttopt.ridership.names import HOW_TO_ALIAS
-from ttopt.ridership.network import NO_LEG, legs_on, warn_of_bypass
+from ttopt.ridership.network import NO_LEG, legs_on
 from ttopt.ridership.reading import Reading
 from ttopt.ridership.words import HEADERS
-from ttopt.tables import header_key
 
 
 def import_demand(
@@ -75,11 +73,8 @@ def _time_is(columns: Columns, told: TimeIs | None) -> TimeIs | None:
             raise InputError("A trip takes the time of its tap in. Leave out --time-is exit.")
         return "entry"
     role = "time" if "time" in columns else "hour"
-    if role not in columns:
-        return told
-    header = header_key(columns.header(role))
-    enters = re.fullmatch(HEADERS[role][0], header) and "end" not in columns
-    leaves = re.fullmatch(HEADERS[role][-1], header)
+    enters = columns.says(role, HEADERS[role][0]) and "end" not in columns
+    leaves = columns.says(role, HEADERS[role][-1])
     by_header: TimeIs | None = "exit" if leaves else "entry" if enters else None
     if told and by_header and told != by_header and role not in columns.given:
         raise InputError(

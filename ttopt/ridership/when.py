@@ -16,7 +16,7 @@ from ttopt.ridership.ledger import Ledger
 from ttopt.ridership.names import fold, shown
 from ttopt.ridership.reading import Reading
 from ttopt.ridership.spans import HOUR_S, OPEN, close, parse_span, whole_number
-from ttopt.tables import AmbiguousDateError, Table, header_key
+from ttopt.tables import AmbiguousDateError, Table
 from ttopt.tables.text import strings
 from ttopt.tables.times import DAY_S, parse_clock
 
@@ -89,8 +89,7 @@ class When:
     def _to_service_day(self, day: Ints, start_s: Ints, end_s: Ints) -> tuple[Ints, Ints, Ints]:
         """Move times before the day's start past 24:00, and calendar dates back with them."""
         early = start_s < self.day_starts_s
-        header = header_key(self.columns.header("date")) if "date" in self.columns else ""
-        if self.dated and not re.match("business|service|operating", header):
+        if self.dated and not self.columns.says("date", "(business|service|operating).*"):
             day = day - early
         return day, start_s + DAY_S * early, end_s + DAY_S * (early & (end_s != OPEN))
 
@@ -197,7 +196,7 @@ class When:
         header = self.columns.header("minute")
         numbers, bad = self.columns.table.try_numbers(self.columns["minute"])
         values = np.unique(numbers[~bad])
-        if not len(values) or header_key(header) in ("min", "minute", "minutes"):
+        if not len(values) or self.columns.says("minute", "min|minutes?"):
             return 60, 0
         if len(values) in (2, 3, 4, 6, 12) and values[0] <= 1 and (np.diff(values) == 1).all():
             return len(values), int(values[0])

@@ -63,6 +63,7 @@ ROUTES = {  # the headers of the routes at each role's station
     role: f"({prefix})(line|route)s?{_ID}"
     for role, prefix in (("station", ""), ("origin", _IN), ("destination", _OUT))
 }
+OTHER_SIDE = {"entries": "exits", "exits": "entries"}
 PERIOD = ".*(period|timeband|timeofday)(name)?"
 MADE_ON = "(last|date)?(updated?|modified|created|extracted)(date|at|on)?|(작업|등록)일자|jobymd"
 MONTH = "(year)?month|사용월|usemm"
@@ -88,7 +89,7 @@ CALENDAR_CELL = re.compile(
     r"|(spring|summer|autumn|fall|winter)( ?\d+)?|(19|20)\d\d-\d\d(-\d\d)?|\d\d?/\d\d?/\d{4}",
     re.IGNORECASE,
 )
-_TOTAL = re.compile(
+_TOTAL = (
     "(grand|daily|day|sub|system)?totals?(day|entries|exits)?|sum|all(day|stations)?"
     "|合计|总计|合計|總計|합계|총계"
 )
@@ -97,8 +98,12 @@ _IN_TOTAL = re.compile(
 )
 
 
+def says(header: str, *patterns: str) -> bool:
+    return any(re.fullmatch(pattern, header_key(header)) for pattern in patterns)
+
+
 def is_total(text: str) -> bool:
-    return bool(_TOTAL.fullmatch(header_key(text)))
+    return says(text, _TOTAL)
 
 
 def has_total(text: str) -> bool:
@@ -108,5 +113,4 @@ def has_total(text: str) -> bool:
 
 def side_of(text: str) -> str | None:
     """`entries` or `exits`, if the text is a word for one of them."""
-    key = header_key(text)
-    return next((x for x in ("entries", "exits") if re.fullmatch("|".join(HEADERS[x]), key)), None)
+    return next((side for side in OTHER_SIDE if says(text, *HEADERS[side])), None)
