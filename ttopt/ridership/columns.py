@@ -31,6 +31,7 @@ class Columns:
         self.places: dict[str, int] = {}
         self.aside: set[int] = set()  # understood, though they have no role
         self.given = set(given)
+        self.in_headers: set[str] = set()  # the roles that a wide table's headers fill
         self.show = shown if "card" in roles else quote
         for role, header in given.items():
             if role not in roles:
@@ -111,11 +112,10 @@ class Columns:
             self.places[role] = best[0]
 
     def is_open(self, role: str) -> bool:
-        return role not in self.places and role not in self.given
+        return role not in {*self.places, *self.given, *self.in_headers}
 
     def require(self, *roles: str, why: str = "") -> None:
-        missing = [role for role in roles if role not in self]
-        if missing:
+        if missing := [role for role in roles if role not in {*self.places, *self.in_headers}]:
             name = "HEADER" if self.table.has_header else "NUMBER"
             flags = " ".join(f"--column {role}={name}" for role in missing)
             raise InputError(
@@ -138,13 +138,10 @@ class Columns:
             codes, texts = self.sample.labels(place)
             return np.asarray(np.array(names.find(texts), dtype=np.int64)[codes])
 
-        def named(place: int) -> bool:
-            return any(map(names.named, self.sample.labels(place)[1]))
-
         own = found(place)
-        if named(place) or (own < 0).all():
+        if self.share(place, names.named) or (own < 0).all():
             return float((own >= 0).sum() * 1.001)
-        beside = [found(i) for i in self.spare() if named(i)]
+        beside = [found(i) for i in self.spare() if self.share(i, names.named)]
         agree = [2 * ((own == x) & (x >= 0)).sum() >= (x >= 0).sum() for x in beside]
         return float((own >= 0).sum() * any(agree or [True]))
 

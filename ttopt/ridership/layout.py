@@ -108,6 +108,7 @@ def find_wide(
         layout = _stations(columns, labels, side, names, reading)
         if layout := layout or _times(columns, labels, reading) or _dates(columns, labels):
             columns.aside.update(layout.places, other_side)
+            columns.in_headers = {side, str(layout.across), *["hour"] * (layout.across == "time")}
             totals = [place for place, label in labels.items() if is_total(label)]
             if len(totals) == 1 and columns.is_open("total") and not reading.named_periods:
                 columns.places["total"] = totals[0]
@@ -199,6 +200,5 @@ def _closed(name: str, spans: list[tuple[int, int]], interval_s: int | None) -> 
 
 def _dates(columns: Columns, labels: Mapping[int, str]) -> Layout | None:
     dates = {place: label for place, label in labels.items() if _DATE.fullmatch(label)}
-    if len(dates) < 2 or "date" in columns:
-        return None
-    return Layout(list(dates), "date", list(dates.values()))
+    several = len(dates) > 1 and "date" not in columns
+    return Layout(list(dates), "date", list(dates.values())) if several else None

@@ -107,8 +107,8 @@ class Imported:
 
 def write_guesses(beside: Path, guesses: Guesses) -> Path:
     """Write an alias table, under a name that replaces no file."""
-    rows = [(alias, *guess) for alias, guess in guesses.items()]
-    text = table_text(dict(zip(("alias", "station", "note"), zip(*rows, strict=True), strict=True)))
+    stations, notes = zip(*guesses.values(), strict=True)
+    text = table_text({"alias": list(guesses), "station": stations, "note": notes})
     paths = (beside.with_name(f"{beside.stem}-aliases{f'-{n}' * (n > 1)}.csv") for n in count(1))
     path = next(x for x in paths if not x.exists() or x.read_bytes() == text.encode())
     if not path.exists():

@@ -4,18 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from ttopt.errors import InputError
 from ttopt.ridership.names import fold
 from ttopt.ridership.spans import OPEN, parse_span
-from ttopt.tables import ReadOptions, clean_text
-
-
-class Condition(NamedTuple):
-    column: str
-    value: str
-    negated: bool
+from ttopt.tables import ReadOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,16 +31,6 @@ class Reading:
     day_starts: str = "0:00"  # earlier times belong to the day before, as 24:00 and later
     day_first: bool | None = None  # whether 01/02/2025 is in February
     options: ReadOptions = field(default_factory=ReadOptions)
-
-    @cached_property
-    def conditions(self) -> list[Condition]:
-        parts = [text.partition("=") for text in self.where]
-        for text in ("".join(x) for x in parts if not (x[1] and x[0].strip(" !"))):
-            raise InputError(f'--where "{text}" is not of the form COLUMN=VALUE or COLUMN!=VALUE.')
-        return [
-            Condition(clean_text(column.removesuffix("!")), clean_text(value), column.endswith("!"))
-            for column, _, value in parts
-        ]
 
     @cached_property
     def named_periods(self) -> dict[str, tuple[int, int]]:

@@ -24,7 +24,7 @@ from ttopt.ridership.ledger import Dropped, Ledger, warn
 from ttopt.ridership.names import BLANK, Names, plain, shown
 from ttopt.ridership.reading import Reading
 from ttopt.ridership.roles import ROLES, find_roles
-from ttopt.ridership.selection import Selection
+from ttopt.ridership.selection import Selection, condition
 from ttopt.ridership.when import OTHER_DAY, When
 from ttopt.ridership.words import OTHER_SIDE
 from ttopt.tables import Table, joined, limits, read_chunks
@@ -48,7 +48,7 @@ def read_records(path: Path, side: str, names: Names, reading: Reading) -> "Reco
     first = next(chunks)
     if not len(first):
         raise InputError(f"{first.name} has no rows below its header. Check the export.")
-    selection = Selection(reading.conditions, Columns(first, {}, ROLES[side]))
+    selection = Selection([*map(condition, reading.where)], Columns(first, {}, ROLES[side]))
     chunks = selection.of(chain([first], chunks))
     head, enough = [next(chunks)], _FIRST_TRIP_ROWS if side == "passengers" else _FIRST_GATE_ROWS
     while sum(map(len, head)) < enough and (more := next(chunks, None)):
@@ -64,7 +64,7 @@ def read_records(path: Path, side: str, names: Names, reading: Reading) -> "Reco
 
 
 def _chunks(path: Path, side: str, names: Names, reading: Reading) -> Iterator[Table]:
-    named = [condition.column for condition in reading.conditions]
+    named = [condition(text).column for text in reading.where]
     given, cards = reading.columns, side == "passengers"
     headers = [x for x in (*given.values(), *named, *reading.counters) if x and not x.isdigit()]
     by_number = any(given.get(role, "").isdecimal() for role in OTHER_SIDE)
@@ -185,9 +185,7 @@ class Records:
         if left_out.rows:
             rows = int(left_out.rows * self.layout.width / self.ledger.per_unit)
             dropped["not chosen by --where"] = replace(left_out, rows=rows)
-        self.arrays = arrays = {
-            key: np.concatenate(self.parts.pop(key)) for key in list(self.parts)
-        }
+        self.arrays = arrays = {x: np.concatenate(self.parts.pop(x)) for x in list(self.parts)}
         each = np.broadcast_to(0.5 if self.taps else 1.0, len(arrays["rows"]))
         passengers = arrays.pop("passengers", each)
         self.ledger = replace(self.ledger, rows=arrays.pop("rows"), passengers=passengers)
@@ -255,11 +253,9 @@ class Records:
 
     def _counter(self, table: Table, ends: dict[str, Ints]) -> np.ndarray:
         """A hash of each count's counter. Those of different stations always differ."""
-        names = _hashed(list(self.texts))
-        frame = pd.DataFrame({role: names[codes] for role, codes in ends.items()})
-        for place in self.counters:
-            codes, texts = table.labels(place)
-            frame[str(place)] = self.layout.by_row(_hashed(texts)[codes])
+        labels = [(codes, list(self.texts)) for codes in ends.values()]
+        labels += [(self.layout.by_row(x), texts) for x, texts in map(table.labels, self.counters)]
+        frame = pd.DataFrame({i: _hashed(texts)[codes] for i, (codes, texts) in enumerate(labels)})
         return pd.util.hash_pandas_object(frame, index=False).to_numpy()
 
     def _marks(self, table: Table, kept: Bools) -> dict[str | int, np.ndarray]:

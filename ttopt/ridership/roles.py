@@ -42,23 +42,19 @@ def find_roles(table: Table, side: str, names: Names, reading: Reading) -> tuple
     if side == "passengers":
         _trip_roles(columns, layout, names)
     else:
-        _gate_roles(columns, layout, side, names)
+        _gate_roles(columns, side, names)
     if not layout.across:
         paired = side in OTHER_SIDE and _set_other_side_aside(columns, side, reading)
         layout = Layout(columns.places_of(side), paired=paired)
-    if layout.across == "time":
-        columns.by_header("date")
-        columns.by_cells("date", columns.holds_days)
-    else:
-        _time_roles(columns, layout, reading)
+    _time_roles(columns, layout, reading)
     if side == "passengers":
-        _finish_trip_roles(columns, layout, reading)
-    elif mark := reading.tap_in:
-        columns.by_cells("tap", lambda i: columns.share(i, lambda x: fold(x) == fold(mark)) > 0)
-        columns.require("tap", why=f'No column holds "{mark}", which --tap-in gives. ')
-    elif not layout.paired:
-        columns.by_cells("tap", columns.holds_taps)
-    if side in OTHER_SIDE:
+        _finish_trip_roles(columns, reading)
+    else:
+        if mark := reading.tap_in:
+            columns.by_cells("tap", lambda i: columns.share(i, lambda x: fold(x) == fold(mark)) > 0)
+            columns.require("tap", why=f'No column holds "{mark}", which --tap-in gives. ')
+        elif not layout.paired:
+            columns.by_cells("tap", columns.holds_taps)
         columns.by_header("direction", lambda place: 1 / (1 + place))
     if side in columns:
         doubt_count(columns, side)
@@ -72,9 +68,9 @@ def _trip_roles(columns: Columns, layout: Layout, names: Names) -> None:
         return 0 if columns.holds_times(place) else 1 + known(place)
 
     if layout.is_matrix:
-        in_rows = "origin" if layout.across == "destination" else "destination"
-        columns.by_cells(in_rows, known)
-        columns.require(in_rows, why="Each row of a matrix names its station. ")
+        for role in "origin", "destination":
+            columns.by_cells(role, known)
+            columns.require(role, why="Each row of a matrix names its station. ")
         return
     columns.by_header("card")
     if not columns.places_of("station", "tap"):
@@ -104,9 +100,9 @@ def _trip_roles(columns: Columns, layout: Layout, names: Names) -> None:
             raise InputError("A tap has no count. Leave out --column passengers.")
 
 
-def _finish_trip_roles(columns: Columns, layout: Layout, reading: Reading) -> None:
+def _finish_trip_roles(columns: Columns, reading: Reading) -> None:
     spread = "" in reading.spans_s or reading.profile
-    if "hour" not in columns and layout.across != "time" and ("tap" in columns or not spread):
+    if "hour" not in columns and ("tap" in columns or not spread):
         why = (
             "Times are H:MM; for whole hours use --column hour=HEADER. For a day's totals, add "
             "--period H:MM-H:MM or --profile FILE; for named periods, --period NAME=H:MM-H:MM. "
@@ -125,25 +121,23 @@ def _could_be_cards(taps: Table, place: int) -> bool:
     return max(2, len(taps) / 20) <= values <= 0.75 * len(taps) and not taps.is_empty(place).any()
 
 
-def _gate_roles(columns: Columns, layout: Layout, side: str, names: Names) -> None:
-    if layout.across != "station":
-        known = partial(columns.stations, names)
-        columns.by_header("station", lambda place: 1 + known(place))
-        columns.by_cells("station", lambda i: 0 if columns.holds_numbers(i) else known(i))
-        columns.require("station", why="For other names of stations, add --aliases FILE. ")
-        header = columns.header("station")
-        if header != str(columns["station"] + 1) and names.find([header])[0] >= 0:
+def _gate_roles(columns: Columns, side: str, names: Names) -> None:
+    known = partial(columns.stations, names)
+    columns.by_header("station", lambda place: 1 + known(place))
+    columns.by_cells("station", lambda i: 0 if columns.holds_numbers(i) else known(i))
+    columns.require("station", why="For other names of stations, add --aliases FILE. ")
+    for place in columns.places_of("station"):
+        if (header := columns.header("station")) != str(place + 1) and names.find([header])[0] >= 0:
             raise InputError(
-                f"{columns.table.name} has a station, {columns.quoted([columns['station']])}, in "
-                "its header row. If it has no header, give its columns by number, such as "
+                f"{columns.table.name} has a station, {columns.quoted([place])}, in its header "
+                "row. If it has no header, give its columns by number, such as "
                 f"--column station=1 --column time=2 --column {side}=3."
             )
-    if not layout.across:
-        columns.by_header(side)
-        if not columns.named(*HEADERS[OTHER_SIDE[side]]):
-            columns.by_header(side, like="passengers")
-        why = "For a column an interval, give the word that the headers share, or --period. "
-        columns.require(side, why=why)
+    columns.by_header(side)
+    if not columns.named(*HEADERS[OTHER_SIDE[side]]):
+        columns.by_header(side, like="passengers")
+    why = "For a column an interval, give the word that the headers share, or --period. "
+    columns.require(side, why=why)
 
 
 def _set_other_side_aside(columns: Columns, side: str, reading: Reading) -> bool:
@@ -183,7 +177,7 @@ def _time_roles(columns: Columns, layout: Layout, reading: Reading) -> None:
             )
     if "time" in columns and columns.time_kind(columns["time"]) == "stamp":
         columns.places.pop("date", None)
-    elif layout.across != "date":
+    else:
         columns.by_header("date", lambda i: columns.share(i, bool) > 0)
         columns.by_cells("date", columns.holds_days)
     if "time" not in columns or not layout.places or "card" in columns or reading.counters:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,22 @@ from ttopt.errors import InputError
 from ttopt.ridership.columns import Columns
 from ttopt.ridership.ledger import Dropped
 from ttopt.ridership.names import plain
-from ttopt.ridership.reading import Condition
-from ttopt.tables import Table
+from ttopt.tables import Table, clean_text
 
 _LISTED = 12
+
+
+class Condition(NamedTuple):
+    column: str
+    value: str
+    negated: bool
+
+
+def condition(text: str) -> Condition:
+    column, equals, value = text.partition("=")
+    if not (equals and column.strip(" !")):
+        raise InputError(f'--where "{text}" is not of the form COLUMN=VALUE or COLUMN!=VALUE.')
+    return Condition(clean_text(column.removesuffix("!")), clean_text(value), column.endswith("!"))
 
 
 class Selection:
@@ -22,8 +35,8 @@ class Selection:
     def __init__(self, conditions: Sequence[Condition], columns: Columns) -> None:
         self._columns, self.left_out = columns, Dropped(0, passengers=None)
         self._by_place: dict[int, list[Condition]] = defaultdict(list)
-        for condition in conditions:
-            self._by_place[columns.place(condition.column, "--where")].append(condition)
+        for x in conditions:
+            self._by_place[columns.place(x.column, "--where")].append(x)
         # The columns whose values the user has spelled out, or all accepted with a lone `*`.
         self.settled = {
             place

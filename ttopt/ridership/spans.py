@@ -73,9 +73,9 @@ def spacing_s(starts_s: Ints) -> int:
 
 def length_s(name: str, starts_s: Ints) -> int:
     """Counts last as long as the step between their starts, unless some may be missing between."""
-    if not 0 < spacing_s(starts_s) <= HOUR_S:
+    if not 0 < (step_s := spacing_s(starts_s)) <= HOUR_S:
         raise InputError(f"{name} does not show its intervals' length. Add --interval MINUTES.")
-    return spacing_s(starts_s)
+    return step_s
 
 
 def refuse_overlap(name: str, start_s: Ints, end_s: Ints) -> None:

@@ -37,10 +37,11 @@ def import_demand(
     ledger.drop("does not ride the line", (legs.board[0] == NO_LEG)[*ends])
     if not ledger.kept.any():  # the columns may be the wrong ones, so no cell is quoted
         used = ", ".join(f"{role}={name}" for role, name in records.columns.summary().items())
+        by_ids = " For a feed's ids, add --network FEED." * (not network.feed)
         raise UnmatchedError(
             f"{ledger.name} has no trip on this line.{ledger.reasons()} Check the columns "
             f"({used}), which --column ROLE=HEADER changes. If the stations have other names "
-            f"there, {HOW_TO_ALIAS}. For a feed's ids, add --network FEED.",
+            f"there, {HOW_TO_ALIAS}.{by_ids}",
             guesses if any(note not in ("", "unknown") for _, note in guesses.values()) else {},
         )
     doubt_splits(records)

@@ -196,12 +196,10 @@ class When:
         header = self.columns.header("minute")
         numbers, bad = self.columns.table.try_numbers(self.columns["minute"])
         values = np.unique(numbers[~bad])
-        if not len(values) or self.columns.says("minute", "min|minutes?"):
+        if not len(values) or values[-1] > 12 or self.columns.says("minute", "min|minutes?"):
             return 60, 0
         if len(values) in (2, 3, 4, 6, 12) and values[0] <= 1 and (np.diff(values) == 1).all():
             return len(values), int(values[0])
-        if values[-1] > 12:
-            return 60, 0
         raise InputError(
             f'{self.name}: "{header}" could hold minutes, or number the parts of an hour. Give '
             'minutes under the header "minute", or leave it out with --column minute=.'
