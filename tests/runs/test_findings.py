@@ -72,7 +72,7 @@ def test_purple_is_told_that_it_fits_the_steps(cli, no_report, data):
     ("service", "details", "words"),
     [
         ({}, {"kept_baseline": True}, "nothing better than the baseline, and returned it"),
-        ({"turn_stations": ["B"]}, {}, "mostly the bound's"),
+        ({"turn_stations": ["B"]}, {}, "bound is loose"),
         ({"tolerance_s": 30}, {}, "trips on the step"),
     ],
 )

@@ -88,7 +88,7 @@ def proof(summary: Mapping[str, Any]) -> str:
         f"{summary['lower_bound']:,.0f} {unit}: the gap is {summary['gap']:.2%}."
     )
     if summary["gap"] > WIDE_GAP:
-        text += " So wide a gap is mostly the bound's: far less may be left to gain."
+        text += " If the bound is loose here, far less is left to gain."
     if details.get("kept_baseline"):
         kept = "The search found nothing better than the baseline, and returned it."
         return f"{kept} {text}" if summary["lower_bound"] else kept
