@@ -38,7 +38,6 @@ class Bundle:
         share = riders[:, None] / max(riders.sum(), 1e-9)
         self._shares = self._member * (share + LEAST_SHARE)
         self._shares /= self._shares.sum(0)
-        self._anchors = np.flatnonzero(lattice.anchors[row])  # they are among the given trips too
         width = max(strand.rules.allowed.shape[1] for strand in strands)
         self._arcs = np.zeros((self._open.shape[1], width))
         stride = OWN[0] * worth * share.clip(min=LEAST_STRIDE)
@@ -49,9 +48,7 @@ class Bundle:
         """The least cost when the trips pay this, and how often each runs. It turns the dials."""
         tolls, arcs = self._tolls, self._arcs
         fares, own = tolls.fares(), tolls.at_slots(self._own.value)
-        relief = tolls.relief(fares)
-        relief[0, self._anchors] = 0
-        prices = charges.reshape(relief.shape) - relief - self._member.T @ own
+        prices = charges.reshape(self._open.shape) - tolls.relief(fares) - self._member.T @ own
         prices[~self._open] = np.inf
         cost, paths, least = fares.unplanned, [], np.zeros(len(arcs))
         runs, trains = np.zeros(prices.shape), np.zeros(self._own.value.shape)
@@ -73,7 +70,6 @@ class Bundle:
             trains[index] = self._by_knot(path, 1.0)
         by_pattern = np.stack([self._by_knot(np.flatnonzero(x), x[x > 0]) for x in runs])
         self._own.turn(trains - self._member @ by_pattern, pace)
-        by_pattern[0] -= self._by_knot(self._anchors, 1.0)
         tolls.turn(fares, paths, by_pattern, pace)
         return cost, runs.ravel()
 

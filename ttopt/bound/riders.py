@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ttopt.model.arrays import Bools, Floats, Ints
+from ttopt.model.problem import Problem
 from ttopt.rules.measures.tables import planned_patterns
 from ttopt.simulate.compiled.scorer import Scorer
 from ttopt.simulate.grid import given_trips
@@ -59,7 +60,7 @@ def riders_of(
 ) -> tuple[Clock, Pairs, Platforms, Links]:
     """Of the lanes that have these weights."""
     step_s, slot = scorer.problem.service.step_s, np.arange(knots[-1] + 1)
-    given = {lane: given_trips(scorer.problem, lane % 2) for lane in weights}
+    given = {lane: _given(scorer.problem, lane % 2) for lane in weights}
     cuts = [_slots(trips, step_s) for trips in given.values()]
     segments = np.unique(np.concatenate([knots[:-1], *cuts, [len(slot)]]))
     knot = np.interp(slot, knots, np.arange(len(knots))).clip(max=len(knots) - 1 - 1e-12)
@@ -158,6 +159,12 @@ class _Lane:
 
     def _over(self, calls: Bools) -> Bools:
         return np.asarray(calls[:, self._near] & calls[:, self._far])
+
+
+def _given(problem: Problem, direction: int) -> Trips:
+    """The given trips but for the anchors, which are on the paths."""
+    trips, anchors = given_trips(problem, direction), problem.fixed.among(problem.anchors)
+    return Trips._make(x[~np.isin(trips.which, np.flatnonzero(anchors))] for x in trips)
 
 
 def _slots(trips: Trips, step_s: int) -> Ints:
