@@ -36,7 +36,7 @@ def every_row(problem, way):
         rows += [[*row, new] for row in rows if not any(clashes[old] for old in row)]
     if not service.offered:  # the day ends with a full trip
         closing = np.flatnonzero(~trips.is_short(line))[-1]
-        rows = [[]] + [row for row in rows if closing in row or problem.anchors]
+        rows = [[]] + [row for row in rows if closing in row]
     width = max(map(len, rows))
     return trips, np.array([row + [-1] * (width - len(row)) for row in rows])
 
@@ -54,7 +54,8 @@ def optimum(problem, objective, days="mean"):
         ends[:, way] = np.c_[trips.first, trips.last][rows]
         scores = np.stack([x(*map(torch.from_numpy, (departures_s, ends))) for x in costs], 1)
         single = [trips.take([i]) for i in range(len(trips))]
-        counts = [[x.running_s(line), *surplus(problem, x)] for x in single]
+        counts = np.array([[x.running_s(line), *surplus(problem, x)] for x in single])
+        counts *= ~trips.among(fixed)[:, None]
         sums = np.pad(counts, ((0, 1), (0, 0)))[rows].sum(1)
         sides.append((trips, rows, scores - scores[0] / 2, sums))  # the first row is empty
     trips, rows, scores, sums = zip(*sides, strict=True)
@@ -68,7 +69,8 @@ def optimum(problem, objective, days="mean"):
     for pair in pairs[(scores[0][pairs[:, 0]] + scores[1][pairs[:, 1]]).max(1).argsort()]:
         if ("up", pair[0]) not in refused and ("down", pair[1]) not in refused:
             up, down = (x.take(y[i][y[i] >= 0]) for x, y, i in zip(trips, rows, pair, strict=True))
-            if not (broken := violations(problem, timetable := up.joined(down).joined(fixed))):
+            timetable = (both := up.joined(down)).take(~both.among(fixed)).joined(fixed)
+            if not (broken := violations(problem, timetable)):
                 return ttopt.evaluate(problem, timetable)
             refused |= {(each.direction, pair[int(each.direction != "up")]) for each in broken}
     return None

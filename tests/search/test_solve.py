@@ -66,7 +66,7 @@ def test_one_seed_gives_one_result_on_any_number_of_threads(example, method, sca
 
 
 def test_a_cold_ga_comes_near_the_optimum(example):
-    assert ttopt.solve(example, cold=True, generations=60).gap < 0.002
+    assert ttopt.solve(example, cold=True, generations=30).gap < 0.002
 
 
 def test_a_cold_gradient_search_comes_near_the_optimum_and_reports_its_rounding(example):
