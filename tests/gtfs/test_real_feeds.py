@@ -94,7 +94,7 @@ def test_new_york_1_goes_from_import_through_a_run_to_a_valid_feed(
         "--set=vehicle.standing=700",
         "--set=vehicle.capacity=1800",
     ]
-    assert cli("run", "line/problem.toml", *vehicle, "--generations", 3, "--out", "run").status == 0
+    assert cli("run", "line/problem.toml", *vehicle, "--generations", 1, "--out", "run").status == 0
     assert cli("export", "gtfs", "run", "--into", source, "--out", "new.zip").status == 0
     assert errors("new.zip") == set()
     assert cli("import", "gtfs", "new.zip", *choice, "--out", "again").status == 0

@@ -29,8 +29,9 @@ class Tempering(NamedTuple):
 
 FULL_TRIPS = Tempering((1, 4), 1_000, (1, 100), 0.7)
 TURNS = Tempering((1, 1), 5_000, (8, 14), 0.0)
-ROUTES = Tempering((1, 3), 2_500, (2, 30), 0.0, broken=0.3, doubling=True, hope=0.5)
+ROUTES = Tempering((1, 3), 2_500, (2, 30), 0.0, broken=0.3, doubling=True)
 ROUTES_MOVES_PER_TRIP = 25  # as few of its trains can be looked up
+FEW_CHANGES, HOPE = 0.2, 0.5  # with so few for each trip, most moves on routes make one too many
 
 
 def tempering_of(context: Context) -> Tempering:
@@ -38,6 +39,8 @@ def tempering_of(context: Context) -> Tempering:
     own, wanted = FULL_TRIPS, MOVES_PER_TRIP * trips
     if not context.problem.has_full_trips:
         own, wanted = ROUTES, ROUTES_MOVES_PER_TRIP * trips
+        if context.lattice.limits.max_changes.min() < FEW_CHANGES * context.trips:
+            own = own._replace(hope=HOPE)
     elif context.turns:
         length = math.ceil(trips / TRIPS_A_GENERATION)
         own = TURNS._replace(lengths=(length, length))
