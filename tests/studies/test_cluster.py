@@ -10,9 +10,16 @@ from pathlib import Path
 import pytest
 
 from ttopt import InputError
+from ttopt.bound.relaxation import ROUNDS
 from ttopt.studies import cluster
 
 COMMAND = sys.executable, "-c", "from ttopt_cli.main import main; main()"
+
+
+@pytest.fixture(autouse=True)
+def whole_bounds(monkeypatch):
+    """As the workers have them, whose processes no fixture reaches."""
+    monkeypatch.setattr("ttopt.bound.relaxation.ROUNDS", ROUNDS)
 
 
 def test_without_the_extra_the_error_says_what_to_install(cli, tiny, monkeypatch):
