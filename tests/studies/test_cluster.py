@@ -17,8 +17,8 @@ COMMAND = sys.executable, "-c", "from ttopt_cli.main import main; main()"
 
 
 @pytest.fixture(autouse=True)
-def whole_bounds(monkeypatch):
-    """As the workers have them, whose processes no fixture reaches."""
+def unstressed(monkeypatch):
+    """In place of that shortcut: the whole stress test and bound, as other processes have them."""
     monkeypatch.setattr("ttopt.bound.relaxation.ROUNDS", ROUNDS)
 
 
